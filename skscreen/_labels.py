@@ -1,0 +1,129 @@
+"""Group labels and row labels: coding them, looking them up and keeping them in order."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._validation import Array, check_length, plain
+
+
+def code_groups(groups: Any, n: int, name: str) -> tuple[Array, list[Hashable]]:
+    """Return each applicant's group number, and the sorted labels."""
+    if isinstance(groups, list | tuple):
+        groups = pd.Series(groups, dtype=object)  # NumPy would turn [1, "a"] into text
+    elif not isinstance(groups, pd.Series | pd.Index | pd.Categorical):
+        groups = np.asarray(groups)
+    check_length(groups, n, name)
+    # Hashing text is slow, so hash one label for each run of equal ones.
+    if isinstance(groups, np.ndarray) and groups.dtype.kind in "US":
+        starts = np.flatnonzero(np.r_[True, groups[1:] != groups[:-1]])
+        codes, found = pd.factorize(groups[starts].astype(object))
+        codes = np.repeat(codes, np.diff(starts, append=n))
+    else:
+        codes, found = pd.factorize(groups)
+    if codes.min() < 0:
+        row = int(codes.argmin())
+        raise ValueError(
+            f"{name} is missing ({plain(np.asarray(groups)[row])!r}) in row {row}. Every applicant "
+            "needs a group: fill it in, or give these rows a label of their own."
+        )
+    labels = [plain(label) for label in found]
+    try:
+        order = sorted(range(len(labels)), key=labels.__getitem__)
+    except TypeError:
+        order = sorted(range(len(labels)), key=lambda i: repr(labels[i]))
+    rank = np.argsort(order).astype(np.min_scalar_type(len(labels)))
+    return rank[codes], [labels[i] for i in order]
+
+
+def locate(label: Any, labels: Sequence[Hashable], subject: str, among: str = "groups") -> int:
+    """Find a label's position, or refuse it and suggest the nearest one."""
+    if label in labels:
+        return labels.index(label)
+    spelled = {str(known).strip().lower(): known for known in labels}
+    near = difflib.get_close_matches(str(label).strip().lower(), spelled, n=1)
+    hint = f" Did you mean {spelled[near[0]]!r}?" if near else ""
+    raise ValueError(
+        f"{subject} {plain(label)!r}, which is not among the {among}: {listing(labels)}.{hint}"
+    )
+
+
+def listing(labels: Sequence[Any], most: int = 40) -> str:
+    """List labels for a message."""
+    more = f" and {len(labels) - most} more" if len(labels) > most else ""
+    return ", ".join(repr(plain(label)) for label in labels[:most]) + more
+
+
+class RowValues(np.ndarray):
+    """An array that remembers the pandas index of the table it was computed from.
+
+    It lets a plan notice results computed from a reordered pool. Anything derived from it
+    forgets the index.
+    """
+
+    row_index: pd.Index | None = None
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()]
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def index_of(values: Any) -> pd.Index | None:
+    """Return the pandas index that values carry, if any."""
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return values.index
+    return getattr(values, "row_index", None)
+
+
+def check_order(values: Any, index: pd.Index | None, name: str, owner: str) -> None:
+    """Refuse values whose index holds the same labels in another order."""
+    own = index_of(values)
+    if own is None or index is None or len(own) != len(index) or own.equals(index):
+        return
+    if own.nlevels == index.nlevels and own.isin(index).all() and index.isin(own).all():
+        row = int(np.argmax(own.to_numpy() != index.to_numpy()))
+        raise ValueError(
+            f"The index of {name} holds the labels of {owner} in another order: row {row} is "
+            f"{plain(own[row])!r} against {plain(index[row])!r}. Put both in one order with "
+            ".loc or .reindex, or pass a plain array to pair them by position."
+        )
+
+
+def shared_index(**arguments: Any) -> pd.Index | None:
+    """Return the first index among the arguments, once the rest are checked against it."""
+    for owner, values in arguments.items():
+        if (index := index_of(values)) is not None:
+            for name, other in arguments.items():
+                check_order(other, index, name, owner)
+            return index
+    return None
+
+
+def align(values: Any, index: pd.Index, name: str, *, absent: Any = None) -> Any:
+    """Put a Series in the pool's order. Labels that it lacks get `absent`, if that is given."""
+    if not isinstance(values, pd.Series):
+        check_order(values, index, name, "the pool")
+        return values
+    if values.index.equals(index):
+        return values
+    if not (index.is_unique and values.index.is_unique):
+        raise ValueError(
+            f"{name} cannot be aligned with the pool: the indexes differ and labels repeat. "
+            "Pass an array in the pool's order."
+        )
+    unknown = values.index[~values.index.isin(index)]
+    if len(unknown):
+        raise ValueError(
+            f"The index of {name} holds {plain(unknown[0])!r}, which is not in the pool's index. "
+            "Use the pool's labels, or pass an array in the pool's order."
+        )
+    if absent is None and len(values) < len(index):
+        raise ValueError(f"{name} has {len(values)} values for {len(index)} applicants.")
+    return values.astype(object).reindex(index, fill_value=absent).infer_objects()

@@ -1,0 +1,7 @@
+"""A solved policy and its use: the lottery, the final allocation, tables and storage."""
+
+from ._allocation import Allocation
+from ._earnings import Earnings, earnings
+from ._plan import Plan
+
+__all__ = ["Allocation", "Earnings", "Plan", "earnings"]

@@ -1,0 +1,91 @@
+"""Labels and pandas indexes as JSON and plain arrays, so that no pickle is needed."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._validation import Array, plain
+
+# Subclasses come before their parents.
+_TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "na": (type(pd.NA), lambda _: None, lambda _: pd.NA),
+    "nat": (type(pd.NaT), lambda _: None, lambda _: pd.NaT),
+    "tuple": (tuple, lambda x: list(map(encode, x)), lambda x: tuple(map(decode, x))),
+    "timestamp": (datetime.datetime, lambda x: x.isoformat(), pd.Timestamp),
+    "date": (datetime.date, lambda x: x.isoformat(), datetime.date.fromisoformat),
+    "timedelta": (datetime.timedelta, lambda x: pd.Timedelta(x).isoformat(), pd.Timedelta),
+    "period": (pd.Period, lambda x: [x.ordinal, x.freqstr], lambda x: pd.Period(ordinal=x[0], freq=x[1])),
+    "interval": (pd.Interval, lambda x: encode((x.left, x.right, x.closed)), lambda x: pd.Interval(*decode(x))),
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+    "decimal": (decimal.Decimal, str, decimal.Decimal),
+    "uuid": (uuid.UUID, str, uuid.UUID),
+}
+
+
+def encode(label: Any) -> Any:
+    """Turn a label into JSON: itself, or ``{type: value}``."""
+    label = plain(label)
+    if label is None or isinstance(label, str | int | float):
+        return label
+    for tag, (kind, write, _) in _TYPES.items():
+        if isinstance(label, kind):
+            return {tag: write(label)}
+    raise ValueError(
+        f"The label {label!r} is a {type(label).__name__}, which cannot be saved without pickle. "
+        "Use text or numbers for the groups and the index."
+    )
+
+
+def decode(stored: Any) -> Any:
+    """Undo `encode`."""
+    if not isinstance(stored, dict):
+        return stored
+    ((tag, value),) = stored.items()
+    return _TYPES[tag][2](value)
+
+
+def encode_index(index: pd.Index, key: str, arrays: dict[str, Array]) -> dict[str, Any]:
+    """Describe an index in JSON. Numbers and dates go into `arrays`, under `key`."""
+    if isinstance(index, pd.MultiIndex):
+        levels = map(index.get_level_values, range(index.nlevels))
+        return {"levels": [encode_index(x, f"{key}_{i}", arrays) for i, x in enumerate(levels)]}
+    stored = {"name": encode(index.name)}
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and index.freq is not None:
+        stored["freq"] = index.freqstr
+    if isinstance(index, pd.RangeIndex):
+        return stored | {"range": [index.start, index.stop, index.step]}
+    if isinstance(index, pd.CategoricalIndex):
+        arrays[key] = index.codes
+        categories = encode_index(index.categories, f"{key}_categories", arrays)
+        return stored | {"array": key, "categories": categories, "ordered": bool(index.ordered)}
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "biufMm":
+        arrays[key] = index.to_numpy()
+        return stored | {"array": key}
+    return stored | {"values": list(map(encode, index.tolist())), "dtype": str(index.dtype)}
+
+
+def decode_index(stored: dict[str, Any], arrays: dict[str, Array]) -> pd.Index:
+    """Undo `encode_index`."""
+    if "levels" in stored:
+        return pd.MultiIndex.from_arrays([decode_index(x, arrays) for x in stored["levels"]])
+    if "range" in stored:
+        index = pd.RangeIndex(*stored["range"])
+    elif "categories" in stored:
+        kind = pd.CategoricalDtype(decode_index(stored["categories"], arrays), stored["ordered"])
+        index = pd.CategoricalIndex(pd.Categorical.from_codes(arrays[stored["array"]], dtype=kind))
+    elif "array" in stored:
+        index = pd.Index(arrays[stored["array"]])
+    else:
+        values = list(map(decode, stored["values"]))
+        index = pd.Index(values, dtype=stored["dtype"], tupleize_cols=False)
+    if "freq" in stored:
+        index = type(index)(index, freq=stored["freq"])
+    index.name = decode(stored["name"])
+    return index

@@ -1,0 +1,71 @@
+"""Solve a linear program with the chosen solver, and check what comes back."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._highs import linear_program
+from .._validation import Array
+from ..exceptions import SolverError
+from ._pulp import is_pulp_solver, solve_with_pulp
+
+_ROUNDING = 1e-7  # CBC prints eight significant digits
+
+
+class LinearProgram(NamedTuple):
+    """Maximise ``objective @ x`` with ``matrix @ x <= limit`` and ``0 <= x <= upper``."""
+
+    objective: Array
+    matrix: Any
+    limit: Array
+    upper: Array
+
+
+def check_solver(solver: Any) -> None:
+    """Refuse an unknown solver before any work is done."""
+    if not (solver in ("cbc", "highs") if isinstance(solver, str) else is_pulp_solver(solver)):
+        raise ValueError(f'solver must be "cbc", "highs" or a PuLP solver object, got {solver!r}.')
+
+
+def solve_program(program: LinearProgram, solver: Any) -> Array | None:
+    """Return each variable as a share of its upper bound, or None if there is no solution."""
+    objective, matrix, limit, upper = program
+    if not len(objective):
+        # Solvers need a variable, and a broken solver should fail on easy problems too.
+        idle = np.zeros((len(limit), 1))
+        matrix, objective, upper = type(matrix)(idle), np.ones(1), np.ones(1)
+    if isinstance(solver, str) and solver == "highs":
+        solution = linear_program(-objective, matrix, limit, lower=0, upper=upper)
+        x = None if solution is None else solution.x
+    else:
+        x = solve_with_pulp(objective, matrix, limit, upper, solver)
+    if x is None:
+        return None
+    size = 1 + abs(matrix) @ np.abs(x)
+    inside = (x >= -1e-4) & (x <= upper * (1 + 1e-4))
+    if not (inside.all() and (matrix @ x - limit <= 1e-4 * size).all()):
+        raise SolverError(
+            "The solver reported an optimum that breaks the program's own limits, so no plan was "
+            'made. Check its options, or use solver="cbc" or solver="highs".'
+        )
+    return (_polish(x, matrix, limit, upper) / upper)[: len(program.objective)]
+
+
+def _polish(x: Array, matrix: Any, limit: Array, upper: Array) -> Array:
+    """Restore the digits that the solver rounded off, by solving the tight rows again."""
+    x = np.clip(x, 0, upper)
+    snapped = np.where(x < 1e-12, 0, np.where(x > upper * (1 - 1e-12), upper, x))
+    free = np.flatnonzero((snapped > 0) & (snapped < upper))
+    if not 0 < len(free) <= 2_000:
+        return snapped
+    columns, residual = matrix[:, free], limit - matrix @ snapped
+    rounding = _ROUNDING * (abs(columns) @ snapped[free])
+    tight = np.flatnonzero((residual < rounding) & (rounding > 0))
+    if not len(tight):
+        return snapped
+    snapped[free] += np.linalg.lstsq(columns[tight].toarray(), residual[tight], rcond=1e-10)[0]
+    snapped = np.clip(snapped, 0, upper)
+    broken = max((matrix @ x - limit).max(), 0) + 1e-13
+    return snapped if (matrix @ snapped - limit).max() <= broken else x

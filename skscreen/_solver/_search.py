@@ -1,0 +1,105 @@
+"""The price search: lower the bound until a mixture of best responses reaches it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._limits import COST, UTILITY
+from .._validation import Array
+from ..exceptions import SolverError
+from ._goal import Goal, Proposal
+from ._planes import Planes
+from ._pool import Pool
+from ._roots import Roots
+
+_PATIENCE = 25  # passes without progress, once rounding may be what remains
+_STRIDE = 16
+
+
+@dataclass(frozen=True)
+class Found:
+    """Near-optimal prices, with the proof."""
+
+    proposal: Proposal
+    totals: Array  # of a policy that meets the limits
+    bound: float  # on the objective of every such policy
+    error: float  # what is left open, as a share
+    spread: Array  # how far from the rule that policy's responses were made, (3, n_blocks)
+
+
+class Search:
+    """Searches over one pool. They share their responses, which hold under any limits."""
+
+    def __init__(self, pool: Pool) -> None:
+        self.pool = pool
+        nobody = np.zeros((3, pool.n_blocks))
+        nobody[0] = np.inf
+        self.rules, self.responses = [nobody], [np.zeros((4, pool.n_blocks))]
+
+    def run(self, goal: Goal, tolerance: float, *, settle: bool = False, passes: int = 400) -> Found | None:
+        """Return the best prices for a goal, or None if its limits cannot be met.
+
+        With `settle`, every block's rule converges, however little that block adds to the total.
+        """
+        master = (Roots if Roots.handles(goal) else Planes)(goal, self._first_guess(goal))
+        best, waited = None, 0
+        for _ in range(passes):
+            rules, responses = np.array(self.rules), np.array(self.responses)
+            proposal = master.propose(rules, responses)
+            if proposal is None:
+                return None
+            response = self._respond(proposal.rule, rules)
+            bound, error = goal.bound(proposal.prices, response), np.inf
+            if proposal.mixture is not None:
+                totals = np.einsum("jb,jqb->qb", proposal.mixture, responses)
+                error = _error(goal, proposal, totals, response, settle)
+                waited = 0 if best is None or error < 0.9 * best.error else waited + 1
+                if best is None or error < best.error:
+                    distance = np.minimum(np.abs(rules - proposal.rule), 1e150)
+                    spread = np.einsum("jb,jqb->qb", proposal.mixture, distance)
+                    best = Found(proposal, totals, bound, error, spread)
+                if best.error <= tolerance or (waited > _PATIENCE and best.error < 1e-7):
+                    break
+            master.observe(proposal.prices, bound, error)
+        if best is None:
+            raise SolverError(
+                "The price search could neither meet the constraints nor rule them out. They are "
+                "at the very edge of what is possible: loosen one a little."
+            )
+        return best
+
+    def _respond(self, rule: Array, rules: Array) -> Array:
+        seen = np.flatnonzero((rules == rule).all(axis=(1, 2)))
+        if len(seen):
+            return self.responses[seen[0]]
+        self.rules.append(rule)
+        self.responses.append(self.pool.respond(rule))
+        return self.responses[-1]
+
+    def _first_guess(self, goal: Goal) -> Proposal | None:
+        """Solve a coarse copy of a large pool."""
+        if len(self.rules) > 1 or len(self.pool) < _STRIDE * max(256, 50 * goal.n_blocks):
+            return None
+        coarse = self.pool.coarse(_STRIDE)
+        try:
+            found = Search(coarse).run(replace(goal, size=coarse.size), 1e-6, settle=True)
+        except SolverError:
+            return None
+        return found and found.proposal
+
+
+def _error(goal: Goal, proposal: Proposal, totals: Array, response: Array, settle: bool) -> float:
+    """Measure how far a feasible policy is from being a best response that wastes nothing."""
+    prices, rule = proposal.prices, proposal.rule
+    regret = np.maximum((goal.rates(prices) * (response - totals)).sum(axis=0), 0)
+    waste = prices @ np.maximum(goal.limits.slack(totals), 0)
+    earned = np.abs(goal.reward * totals).sum() + goal.targets()
+    error = (regret.sum() + waste) / (earned + 1e-6 * goal.span())
+    if settle and proposal.settle.any():
+        gained = (response - totals)[UTILITY] - (rule * (response - totals)[COST:]).sum(axis=0)
+        scale = np.abs(totals[UTILITY]) + (np.abs(rule) * totals[COST:]).sum(axis=0)
+        own = gained / (scale + 1e-3 * goal.size[UTILITY] + 1e-200)
+        error = max(error, 0.01 * own[proposal.settle].max())
+    return float(error)
