@@ -109,5 +109,7 @@ class Limits:
 
 def sum_by(part: Array, n_parts: int, *columns: Array) -> Array:
     """Sum each column within parts."""
+    if len(part) and part.min() == part.max():  # the usual case for a chunk, and far faster
+        return np.outer([column.sum() for column in columns], np.arange(n_parts) == part[0]) + 0.0
     part = part.astype(np.intp, copy=False)
     return np.array([np.bincount(part, column, n_parts) for column in columns], dtype=float)

@@ -115,6 +115,11 @@ def take(array: Array, rows: Array | slice) -> Array:
     return np.broadcast_to(array[0], rows.shape)
 
 
+def chunks(n: int, size: int = 1 << 15) -> list[slice]:
+    """Cover n rows with slices. Those of the default size stay in the processor's cache."""
+    return [slice(start, start + size) for start in range(0, n, size)]
+
+
 def is_repeated(array: Array) -> bool:
     """Tell whether an array is one row, broadcast."""
     return len(array) > 0 and array.strides[0] == 0

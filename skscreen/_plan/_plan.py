@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._labels import align
-from .._limits import COST, SCREENINGS, UTILITY, sum_by
+from .._limits import COST, SCREENINGS, UTILITY
 from .._problem import Problem
 from .._validation import (
     Array,
@@ -19,6 +19,7 @@ from .._validation import (
     as_generator,
     as_mask,
     check_length,
+    chunks,
     require,
     to_floats,
 )
@@ -68,11 +69,17 @@ class Plan(Report):
         self.problem, self._policy, self._prices = problem, policy, prices
         # A result between the cutoffs of the first and last rule is a tie.
         self._rules, self._rule = rules, rules[1]
-        self.screen_proba, self.allocate_proba = policy.screen.copy(), policy.allocated()
-        costs = problem.screening_cost, problem.allocation_cost
-        amounts = policy.amounts(problem.distribution.mean, *costs)
-        weighted = (amount * problem._weight for amount in amounts)
-        self._totals = sum_by(problem._codes, len(problem.group_labels), *weighted)
+        self.screen_proba, self.allocate_proba = policy.screen.copy(), np.empty(len(problem))
+        for rows in chunks(len(problem)):
+            self.allocate_proba[rows] = policy[rows].allocated()
+        self._totals = policy.totals(
+            problem.distribution.mean,
+            problem.screening_cost,
+            problem.allocation_cost,
+            problem._weight,
+            problem._codes,
+            len(problem.group_labels),
+        )
         self.expected_utility = float(self._totals[UTILITY].sum())
         self.expected_cost = float(self._totals[COST].sum())
         # A tight bound can come out a rounding error below the policy that attains it.

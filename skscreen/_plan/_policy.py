@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .._validation import Array
+from .._limits import sum_by
+from .._validation import Array, chunks
 
 
 def cutoffs(rule: Array, part: Array, allocation_cost: Array) -> Array:
@@ -46,6 +47,16 @@ class Policy:
         count = self.allocated()
         utility = self.screen * self.gain + (1 - self.screen) * self.outright * mean
         return [utility, self.screen * screening_cost + count * allocation_cost, count, self.screen]
+
+    def totals(
+        self, mean: Array, screening: Array, allocation: Array, weight: Array, part: Array, n_parts: int
+    ) -> Array:
+        """Add up the `amounts` within parts, given the means and the two costs."""
+        totals = np.zeros((4, n_parts))
+        for rows in chunks(len(mean)):
+            amounts = self[rows].amounts(mean[rows], screening[rows], allocation[rows])
+            totals += sum_by(part[rows], n_parts, *(weight[rows] * amount for amount in amounts))
+        return totals
 
     def allocated(self) -> Array:
         """Return each applicant's probability of an allocation."""

@@ -22,7 +22,8 @@ MOST_PROGRAMS = 100_000
 
 # The first bracket nearly always closes the gap. Then come wider and narrower ones, each with
 # the share by which floors may give way.
-_ATTEMPTS = ((1, 0), (30, 1e-11), (1 / 30, 1e-10), (1e3, 1e-9), (1e-3, 1e-9), (3e4, 1e-8), (1e7, 3e-8))
+_ATTEMPTS = [(1, 0.0), *((width, 1e-9) for width in (1, 30, 1 / 30))]
+_ATTEMPTS += [(width, 5e-8) for width in (1, 0.2, 5, 1 / 30, 30, 1e-3, 1e3, 3e4, 1e7)]
 
 
 def brackets(goal: Goal, found: Found) -> Iterator[Candidate]:

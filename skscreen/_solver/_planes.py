@@ -20,7 +20,7 @@ class Planes:
     so the LP keeps its precision as the box shrinks.
     """
 
-    def __init__(self, goal: Goal, start: Proposal | None) -> None:
+    def __init__(self, goal: Goal, start: Proposal | None, step: float) -> None:
         self.goal, limits = goal, goal.limits
         self.scales = goal.scales()
         self.unit = goal.units()[limits.quantity]
@@ -28,9 +28,9 @@ class Planes:
             unrewarded = limits.exact | (limits.quantity == COST)
             self.centre, self.radius = self.unit * unrewarded, self.unit / 2
         else:
-            self.centre, self.radius = start.prices, 0.005 * (start.prices + self.unit / 10)
+            self.centre, self.radius = start.prices, 10 * step * (start.prices + self.unit / 10)
         self.bound = np.inf
-        self.promised = 0.0
+        self.promised, self.steps = 0.0, 0
         self.pressed = self.loose = np.zeros(len(limits), dtype=bool)
 
     def observe(self, prices: Array, bound: float, gap: float) -> None:
@@ -39,8 +39,10 @@ class Planes:
         if self.bound - bound >= 0.1 * self.promised - noise:
             self.centre, self.bound = prices, bound
             self.radius = np.where(self.pressed, 3 * self.radius, self.radius)
-        smallest = 1e-9 * (self.centre + 1e-3 * self.unit)
-        self.radius = np.maximum(np.where(self.loose, self.radius / 2, self.radius), smallest)
+        self.radius = np.where(self.loose, self.radius / 2, self.radius)
+        # A side far shorter than the others would fall below the LP's tolerance.
+        longest = (self.radius / self.unit)[self.pressed | (prices > 0)].max(initial=1e-9)
+        self.radius = np.maximum(self.radius, 1e-3 * longest * self.unit + 1e-9 * self.centre)
 
     def propose(self, rules: Array, responses: Array) -> Proposal | None:
         """Return the next prices, or None if the limits cannot be met."""
@@ -53,8 +55,11 @@ class Planes:
         move, mixture = self._step(responses)
         prices = np.maximum(self.centre + move * self.radius, 0)
         slack = limits.slack(np.einsum("jb,jqb->qb", mixture, responses)) / self.scales
-        broken = slack < -_FEASIBLE
-        self.pressed = broken | ((slack > _FEASIBLE) & (prices > 0))
+        # Limits at the very edge of the possible can be met no better than rounding allows.
+        self.steps += 1
+        tolerance = _FEASIBLE * 10 ** np.clip(self.steps / 30 - 2, 0, 3)
+        broken = slack < -tolerance
+        self.pressed = broken | ((slack > tolerance) & (prices > 0))
         self.loose = ~self.pressed & (np.abs(move) < 0.25) & (prices > 0)
         return self._proposal(prices, None if broken.any() else mixture)
 
@@ -78,7 +83,8 @@ class Planes:
         scale = np.zeros(goal.n_blocks)
         np.maximum.at(scale, block, reach[response, block])
         slope = self.radius * limits.slack(base)
-        whole = scale.max() or np.abs(slope).max() or 1.0
+        movable = (slope < 0) | (self.centre > 0)
+        whole = scale.max() or np.abs(slope[movable]).max(initial=0) or 1.0
         scale = np.maximum(scale, 1e-6 * whole)
 
         applies = (limits.part == block[:, None]) | (limits.part == EVERYONE)

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .._limits import sum_by
 from .._plan._policy import Policy, cutoffs, screening_prices, screening_values
 from .._problem import Problem
-from .._validation import Array, is_repeated, take
+from .._validation import Array, chunks, is_repeated, take
 from ..distributions import Distribution
-
-_CHUNK = 1 << 15  # rows that stay in the processor's cache
 
 
 class Pool:
@@ -36,7 +32,7 @@ class Pool:
         self._seen_value = np.where(screenable, distribution.std / 2, -np.inf)
         # No policy's totals exceed this, which gives every tolerance its scale.
         self.size = np.zeros((4, self.n_blocks))
-        for rows in self.chunks():
+        for rows in chunks(len(self)):
             open_ = screenable[rows]
             self.size += self.total(
                 rows,
@@ -54,28 +50,27 @@ class Pool:
         member = np.empty(len(order), dtype=np.intp)
         member[order] = np.cumsum(first) - 1
         starts = np.flatnonzero(first)
-        rows = order[starts]
+        rows, weight = order, take(problem._weight, order)
+        if len(starts) < len(order):
+            rows, weight = order[starts], np.add.reduceat(weight, starts)
         pool = cls(
             problem.distribution._take(rows),
             take(problem.screening_cost, rows),
             take(problem.allocation_cost, rows),
             problem.screenable[rows],
             block[rows],
-            np.add.reduceat(take(problem._weight, order), starts),
+            weight,
         )
         return pool, member
 
     def __len__(self) -> int:
         return len(self.mean)
 
-    def chunks(self) -> Iterator[slice]:
-        """Cover the pool with slices."""
-        return (slice(start, start + _CHUNK) for start in range(0, len(self), _CHUNK))
-
     def coarse(self, stride: int) -> Pool:
         """Let one applicant stand for each run of `stride` neighbours."""
-        edges = np.flatnonzero(np.diff(2 * self.block + self.screenable)) + 1
-        starts = np.union1d(np.arange(0, len(self), stride), edges)
+        first = np.r_[True, _changes(self.block) | _changes(self.screenable)]
+        first[::stride] = True
+        starts = np.flatnonzero(first)
         rows = (starts + np.append(starts[1:], len(self))) // 2
         return Pool(
             self.distribution._take(rows),
@@ -86,22 +81,14 @@ class Pool:
             np.add.reduceat(self.weight, starts),
         )
 
-    def total(self, rows: slice | Array, *columns: Array) -> Array:
+    def total(self, rows: slice, *columns: Array) -> Array:
         """Add up per-applicant amounts of some rows, by block."""
-        block, weight = self.block[rows], self.weight[rows]
-        if isinstance(rows, slice) and block[0] == block[-1]:
-            totals = np.zeros((len(columns), self.n_blocks))
-            totals[:, block[0]] = [(weight * column).sum() for column in columns]
-            return totals
-        return sum_by(block, self.n_blocks, *(weight * column for column in columns))
+        return sum_by(self.block[rows], self.n_blocks, *(self.weight[rows] * x for x in columns))
 
     def totals_of(self, policy: Policy) -> Array:
         """Add up a policy, by block."""
-        totals = np.zeros((4, self.n_blocks))
-        for rows in self.chunks():
-            costs = self.screening_cost[rows], self.allocation_cost[rows]
-            totals += self.total(rows, *policy[rows].amounts(self.mean[rows], *costs))
-        return totals
+        costs = self.screening_cost, self.allocation_cost
+        return policy.totals(self.mean, *costs, self.weight, self.block, self.n_blocks)
 
     def tail(self, rows: Array, cutoff: Array) -> tuple[Array, Array]:
         """Evaluate the tail of some rows."""
@@ -118,7 +105,7 @@ class Pool:
     def respond(self, rule: Array) -> Array:
         """Return the totals when each applicant gets the best action under a rule."""
         totals = np.zeros((4, self.n_blocks))
-        for rows in self.chunks():
+        for rows in chunks(len(self)):
             mean, block = self.mean[rows], self.block[rows]
             screening_cost, allocation_cost = self.screening_cost[rows], self.allocation_cost[rows]
             cutoff = cutoffs(rule, block, allocation_cost)
@@ -144,8 +131,7 @@ def _sort(problem: Problem, stratum: Array) -> tuple[Array, Array]:
     """Order applicants by content alone, and mark the first of each run of twins."""
     order = np.argsort(problem.distribution.mean)
     order = order[np.argsort(stratum[order], kind="stable")]
-    mean, stratum = problem.distribution.mean[order], stratum[order]
-    first = np.r_[True, (mean[1:] != mean[:-1]) | (stratum[1:] != stratum[:-1])]
+    first = np.r_[True, _changes(problem.distribution.mean[order]) | _changes(stratum[order])]
 
     # Only those who tie on the mean need their other columns compared.
     tied = np.flatnonzero(~(first & np.append(first[1:], True)))
@@ -157,10 +143,14 @@ def _sort(problem: Problem, stratum: Array) -> tuple[Array, Array]:
         columns = [np.where(problem.screenable[rows], column, 0) for column in columns]
         columns.append(problem.allocation_cost[rows])
         within = ~first[tied[1:]]
-        columns = [column for column in columns if (within & (column[1:] != column[:-1])).any()]
+        columns = [column for column in columns if (within & _changes(column)).any()]
         if columns:
             finer = np.lexsort([*columns, np.cumsum(first[tied])])
             order[tied] = rows[finer]
             for column in columns:
-                first[tied[1:]] |= column[finer[1:]] != column[finer[:-1]]
+                first[tied[1:]] |= _changes(column[finer])
     return order, first
+
+
+def _changes(values: Array) -> Array:
+    return values[1:] != values[:-1]

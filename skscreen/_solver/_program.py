@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._limits import COST, COUNT, SCREENINGS, UTILITY
 from .._plan._policy import Policy, cutoffs, screening_prices, screening_values
-from .._validation import Array
+from .._validation import Array, chunks
 from ._backends import LinearProgram
 from ._goal import Goal
 from ._pool import Pool
@@ -34,7 +34,7 @@ class Program:
 
     def __init__(self, pool: Pool, goal: Goal, candidate: Candidate) -> None:
         self.pool, self.goal, self.candidate = pool, goal, candidate
-        parts = [self._options(rows) for rows in pool.chunks()]
+        parts = [self._options(rows) for rows in chunks(len(pool))]
         allowed, self.tails, near = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
         self.near = near  # the rows of the pool that `tails` describes
         self.start = np.select(list(allowed), np.arange(4, dtype=np.int8))
@@ -124,7 +124,7 @@ class Program:
         pool, goal, limits = self.pool, self.goal, self.goal.limits
         option, bundle = self.moves
         totals = np.zeros((4, pool.n_blocks))
-        for rows in pool.chunks():
+        for rows in chunks(len(pool)):
             start = self.start[rows]
             totals += pool.total(rows, *self._amounts(np.arange(len(start)) + rows.start, start))
         change = np.zeros((4, len(option)))

@@ -33,15 +33,15 @@ class Roots:
             (goal.limits.quantity <= COST).all()
         )
 
-    def __init__(self, goal: Goal, start: Proposal | None) -> None:
-        self.goal, self.start = goal, start
-        self.step = 0.3 if start is None else 0.002
+    def __init__(self, goal: Goal, start: Proposal | None, step: float) -> None:
+        self.goal, self.start, self.step = goal, start, step
         self.free = goal.reward[UTILITY] > 0
         self.least_price = -goal.reward[COST, 0]
         self.budget = goal.limits.cap(COST)
         self.least_weight = goal.least_weight()
         units = goal.units()
         self.typical = units[COST] / units[UTILITY]
+        self.lowest = 1e-13 * self.typical  # stands in for zero, where a floor's price is infinite
 
         limits = goal.limits
         self.floor = np.full(goal.n_blocks, -np.inf)
@@ -72,7 +72,7 @@ class Roots:
         gain, spend = utility[1:] - utility[:-1], cost[1:] - cost[:-1]
         slope = np.clip(_ratio(gain, spend, np.inf), low, high)
 
-        complete = threshold[-1] == 0
+        complete = threshold[-1] <= self.lowest
         if (complete & (utility[-1] < self.floor - 1e-9 * np.abs(self.floor))).any():
             return None
         most = np.where(complete, utility[-1] * (1 - _FLOOR_NUDGE), np.inf)
@@ -136,7 +136,7 @@ class Roots:
     def _proposal(self, price: float, root: Array, mixture: Array | None) -> Proposal:
         reward = self.goal.reward[UTILITY]
         never = max(price / self.least_weight, self.typical * 1e13)
-        threshold = np.minimum(np.maximum(root, price * 1e-12), np.where(self.free, price, never))
+        threshold = np.minimum(np.maximum(root, self.lowest), np.where(self.free, price, never))
         floored = self.floor_row >= 0
         prices = np.where(self.goal.limits.quantity == COST, price - self.least_price, 0.0)
         weight = np.maximum(_ratio(np.full(len(root), price), threshold, 0), reward)

@@ -16,6 +16,7 @@ from ._roots import Roots
 
 _PATIENCE = 25  # passes without progress, once rounding may be what remains
 _STRIDE = 16
+_LARGE = 2_000  # distinct applicants, from which a pass costs more than the bookkeeping
 
 
 @dataclass(frozen=True)
@@ -43,26 +44,31 @@ class Search:
 
         With `settle`, every block's rule converges, however little that block adds to the total.
         """
-        master = (Roots if Roots.handles(goal) else Planes)(goal, self._first_guess(goal))
-        best, waited = None, 0
+        start = self._first_guess(goal)
+        step = 0.3 if start is None else 0.3 / np.sqrt(len(self.pool) / goal.n_blocks)
+        master = (Roots if Roots.handles(goal) else Planes)(goal, start, step)
+        best, waited, last = None, 0, None
         for _ in range(passes):
             rules, responses = np.array(self.rules), np.array(self.responses)
             proposal = master.propose(rules, responses)
             if proposal is None:
                 return None
+            if last is not None and len(self.pool) >= _LARGE:
+                # The last prices may already prove the new mixture, which spares a pass.
+                found = _judge(goal, last[0]._replace(mixture=proposal.mixture), last[1], rules, responses, settle)
+                if found is not None and found.error <= tolerance:
+                    return found
             response = self._respond(proposal.rule, rules)
-            bound, error = goal.bound(proposal.prices, response), np.inf
-            if proposal.mixture is not None:
-                totals = np.einsum("jb,jqb->qb", proposal.mixture, responses)
-                error = _error(goal, proposal, totals, response, settle)
-                waited = 0 if best is None or error < 0.9 * best.error else waited + 1
-                if best is None or error < best.error:
-                    distance = np.minimum(np.abs(rules - proposal.rule), 1e150)
-                    spread = np.einsum("jb,jqb->qb", proposal.mixture, distance)
-                    best = Found(proposal, totals, bound, error, spread)
+            last = proposal, response
+            found = _judge(goal, proposal, response, rules, responses, settle)
+            if found is not None:
+                waited = 0 if best is None or found.error < 0.9 * best.error else waited + 1
+                if best is None or found.error < best.error:
+                    best = found
                 if best.error <= tolerance or (waited > _PATIENCE and best.error < 1e-7):
                     break
-            master.observe(proposal.prices, bound, error)
+            bound = goal.bound(proposal.prices, response)
+            master.observe(proposal.prices, bound, found.error if found else np.inf)
         if best is None:
             raise SolverError(
                 "The price search could neither meet the constraints nor rule them out. They are "
@@ -90,8 +96,13 @@ class Search:
         return found and found.proposal
 
 
-def _error(goal: Goal, proposal: Proposal, totals: Array, response: Array, settle: bool) -> float:
-    """Measure how far a feasible policy is from being a best response that wastes nothing."""
+def _judge(
+    goal: Goal, proposal: Proposal, response: Array, rules: Array, responses: Array, settle: bool
+) -> Found | None:
+    """Measure how far a proposal's mixture is from a best response that wastes nothing."""
+    if proposal.mixture is None:
+        return None
+    totals = np.einsum("jb,jqb->qb", proposal.mixture, responses)
     prices, rule = proposal.prices, proposal.rule
     regret = np.maximum((goal.rates(prices) * (response - totals)).sum(axis=0), 0)
     waste = prices @ np.maximum(goal.limits.slack(totals), 0)
@@ -102,4 +113,5 @@ def _error(goal: Goal, proposal: Proposal, totals: Array, response: Array, settl
         scale = np.abs(totals[UTILITY]) + (np.abs(rule) * totals[COST:]).sum(axis=0)
         own = gained / (scale + 1e-3 * goal.size[UTILITY] + 1e-200)
         error = max(error, 0.01 * own[proposal.settle].max())
-    return float(error)
+    spread = np.einsum("jb,jqb->qb", proposal.mixture, np.minimum(np.abs(rules - rule), 1e150))
+    return Found(proposal, totals, goal.bound(prices, response), float(error), spread)

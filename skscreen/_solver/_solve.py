@@ -100,6 +100,7 @@ def solve(
         outcome, rules = _best_of_grid(run(candidates), goal, found)
     prices = marginal_prices(search, goal, found) - goal.limits.exact
     bound = found.bound + goal.targets()
+    del pool, search, run  # a large pool's arrays make room for the plan's
     return Plan(problem, outcome.policy[member], rules[:, :, blocks], prices, bound)
 
 

@@ -1,0 +1,160 @@
+"""The speed and memory of `solve`, beside the paper's method and a generic LP.
+
+Run ``python -m benchmarks.solver [side-by-side] [scale] [groups] [decisions] [frontier]``.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+from scipy import stats
+
+import skscreen
+from benchmarks.common import peak_megabytes, print_machine, report, resident_megabytes, seconds
+from skscreen import GroupUtility, Problem, solve
+from skscreen.distributions import Beta, Discrete
+from tests.reference import generic_lp
+
+UTILITY = (-200, 1_000)
+
+
+def draw_pool(n):
+    """Draw the paper's synthetic pool at any size, as plain arrays."""
+    rng = np.random.default_rng(0)
+    probability = np.r_[rng.beta(25, 25, n // 2), rng.beta(35, 15, n // 2)]
+    targeted = np.arange(n) < n // 2
+    return probability, targeted, np.where(targeted, "targeted", "other")
+
+
+def build(pool, distribution=None, allocation_cost=1_000):
+    probability, targeted, groups = pool
+    return Problem(
+        distribution or Beta(probability, 5, utility=UTILITY),
+        budget=100 * len(groups),
+        screening_cost=25,
+        allocation_cost=allocation_cost,
+        groups=groups,
+        screenable=targeted,
+        constraints=[GroupUtility("targeted", exactly=30 * len(groups))],
+    )
+
+
+def paper_on_scs(pool):
+    """Run the paper's appendix B at 101 thresholds."""
+    import cvxpy as cp
+
+    probability, targeted, _ = pool
+    screenable = Beta(probability[targeted], 5, utility=UTILITY)
+    mean, other = screenable.mean, 1_200 * probability[~targeted] - 200
+    best = -np.inf
+    for cutoff in np.linspace(0, 1_000, 101):
+        chance, gain = screenable.tail(cutoff)
+        outright = (mean > cutoff).astype(float)
+        p, a = cp.Variable(len(mean)), cp.Variable(len(other))
+        received = gain @ p + (outright * mean) @ (1 - p)
+        cost = (25 + 1_000 * chance) @ p + 1_000 * (outright @ (1 - p) + cp.sum(a))
+        limits = [cost <= 100 * len(targeted), received == 30 * len(targeted)]
+        program = cp.Problem(cp.Maximize(received + other @ a), [*limits, p >= 0, p <= 1, a >= 0, a <= 1])
+        program.solve(solver="SCS")
+        if program.status == "optimal":
+            best = max(best, program.value)
+    return best
+
+
+def generic_on_highs(pool, k=20):
+    """Cut each beta into k equally likely results, and solve the LP over all policies."""
+    probability = pool[0][:, None]
+    edges = stats.beta.ppf(np.linspace(0, 1, k + 1), 5 * probability, 5 * (1 - probability))
+    mass = stats.beta.cdf(edges, 5 * probability + 1, 5 * (1 - probability))
+    return generic_lp(build(pool, Discrete(1_200 * k * probability * np.diff(mass) - 200)))
+
+
+def side_by_side():
+    paper_on_scs(draw_pool(20))  # imports and caches
+    for n, target in ((500, 40), (10_000, 250)):
+        pool = draw_pool(n)
+        methods = {
+            "default (CBC)": lambda pool=pool: solve(build(pool)).expected_utility,
+            "101 thresholds, cvxpy/SCS": lambda pool=pool: paper_on_scs(pool),
+            "101 thresholds, CBC": lambda pool=pool: solve(build(pool), thresholds=101).expected_utility,
+            "101 thresholds, HiGHS": lambda pool=pool: (
+                solve(build(pool), thresholds=101, solver="highs").expected_utility
+            ),
+            "generic LP, HiGHS": lambda pool=pool: generic_on_highs(pool),
+        }
+        times = []
+        for name, method in methods.items():
+            time, utility = seconds(method, 1 if times else 21)
+            times.append(time)
+            print(f"{n:>7,} {name:<28}{time:9.4f} s  utility {utility:,.2f}", flush=True)
+        report(f"SCS / default at {n:,}", times[1] / times[0], at_least=target)
+
+
+def at_scale(n):
+    pool = draw_pool(n)
+    time, threshold = seconds(lambda: solve(build(pool)).thresholds["targeted"], 5)
+    resident = resident_megabytes()
+    screenable = Beta(pool[0][pool[1]], 5, utility=UTILITY)
+    # The cost of a tail depends on the cutoff, so take the plan's own.
+    tail, _ = seconds(lambda: screenable.tail(1_000 * threshold), 5)
+    return time, tail, peak_megabytes(lambda: solve(build(pool))), resident
+
+
+def scale():
+    results = []
+    for n in (1_000_000, 10_000_000):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            results.append(fresh.submit(at_scale, n).result())
+        time, tail, allocated, resident = results[-1]
+        print(f"{n:,}: {time:.2f} s, one tail {tail:.2f} s, {allocated:,.0f} MB allocated, {resident:,.0f} MB resident")
+    small, large = results
+    report("solve / tail at 1,000,000", small[0] / small[1], at_most=6)
+    report("resident MB at 1,000,000, interpreter included", small[3], at_most=600)
+    report("time, 10,000,000 / 1,000,000", large[0] / small[0], at_most=12)
+    report("allocated memory, 10,000,000 / 1,000,000", large[2] / small[2], at_most=12)
+
+
+def groups(n=100_000):
+    rng = np.random.default_rng(0)
+
+    def time_for(m):
+        labels = np.arange(n) % m
+        centre = np.linspace(0.5, 0.7, m)[labels]
+        probability = rng.beta(50 * centre, 50 * (1 - centre))
+        floors = [GroupUtility(group, at_least=60 * n / m) for group in range(m)]
+        terms = {"budget": 100 * n, "screening_cost": 25, "allocation_cost": 1_000}
+        time, plan = seconds(
+            lambda: solve(Problem(Beta(probability, 5, utility=UTILITY), **terms, groups=labels, constraints=floors)),
+            5,
+        )
+        print(f"{m} groups: {time:.3f} s, {(plan.prices.iloc[1:] > 0).sum()} floors bind")
+        return time
+
+    report("50 groups / 2 groups", time_for(50) / time_for(2), at_most=3)
+
+
+def decisions(n=1_000_000):
+    pool = draw_pool(n)
+    for name, cost in (("equal", 1_000), ("unequal", np.random.default_rng(1).uniform(500, 1_500, n))):
+        solving, plan = seconds(lambda cost=cost: solve(build(pool, allocation_cost=cost)))
+        revealed = plan.problem.distribution.sample(random_state=0)
+        deciding, _ = seconds(
+            lambda plan=plan, revealed=revealed: plan.allocate(plan.draw_screening(0), revealed, random_state=0)
+        )
+        print(f"{name} costs: solve {solving:.2f} s, draw and allocate {deciding:.2f} s")
+        report(f"draw and allocate / solve, {name} costs", deciding / solving, at_most=1)
+
+
+def frontier():
+    problem = build(draw_pool(10_000))
+    single, _ = seconds(lambda: solve(problem), 21)
+    curve, _ = seconds(lambda: skscreen.frontier(problem, "targeted", n_points=50), 5)
+    print(f"one solve {single:.4f} s, frontier with and without screening {curve:.3f} s")
+    report("50-point frontier / one solve", curve / single, at_most=20)
+
+
+if __name__ == "__main__":
+    print_machine()
+    for part in sys.argv[1:] or ["side-by-side", "scale", "groups", "decisions", "frontier"]:
+        globals()[part.replace("-", "_")]()
