@@ -1,10 +1,12 @@
 """Decide whom to screen and whom to fund from one budget."""
 
 from . import datasets, distributions
+from ._allocator import ScreeningAllocator
 from ._constraints import GroupCount, GroupUtility, ScreeningCount
 from ._plan import Allocation, Plan
 from ._problem import Problem
 from ._solver import solve
+from ._version import __version__
 from .exceptions import (
     InfeasibleError,
     OptimalityWarning,
@@ -12,5 +14,3 @@ from .exceptions import (
     ShortfallWarning,
     SolverError,
 )
-
-__version__ = "0.1.0"

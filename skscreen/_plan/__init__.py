@@ -1,7 +1,7 @@
 """A solved policy and its use: the lottery, the final allocation, tables and storage."""
 
 from ._allocation import Allocation
-from ._earnings import Earnings, earnings
+from ._earnings import Earnings, Trial
 from ._plan import Plan
 
-__all__ = ["Allocation", "Earnings", "Plan", "earnings"]
+__all__ = ["Allocation", "Earnings", "Plan", "Trial"]

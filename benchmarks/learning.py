@@ -1,0 +1,191 @@
+"""What the default learner earns on new applicants, and how fast it is.
+
+Run ``python -m benchmarks.learning [--data FOLDER] [PART ...]``. The parts are synthetic, useless,
+taiwan, floor, german, speed and search. FOLDER holds german.data and taiwan_credit.csv.gz.
+"""
+
+import argparse
+import cProfile
+import pstats
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn.model_selection import GridSearchCV, train_test_split
+
+from benchmarks.common import peak_megabytes, print_machine, report, resident_megabytes, seconds
+from skscreen import GroupUtility, ScreeningAllocator
+from skscreen.datasets import fetch_german_credit, make_lending
+from tests.simulated import SCREENING_COLUMNS, best_possible, simulate
+
+TERMS = {"screening_cost": 25, "allocation_cost": 1_000, "utility": (-200, 1_000)}
+SPLITS = range(10)
+
+
+def compare(allocator, X, y):
+    """Return the utility per applicant of the plan and of the baselines, within the budget."""
+    trial = allocator._trial(X, y)
+    plan, problem, n = trial.plan, trial.plan.problem, len(X)
+    can, wanted = problem.screenable, plan.screen_proba.sum()
+    # The margin that a user would look at is that of funding without screening.
+    mean = problem.distribution.mean
+    cutoff = np.sort(mean)[-min(int(problem.budget / 1_000), n)]
+    distance = np.where(can, np.abs(mean - cutoff), np.inf)
+    # Those at the same distance share the last places.
+    closer = np.searchsorted(np.sort(distance), distance, side="left")
+    equal = np.searchsorted(np.sort(distance), distance, side="right") - closer
+    policies = {
+        "no screening": np.zeros(n),
+        "random": can * wanted / can.sum(),
+        "everyone": can * min(1, problem.budget / (problem.screening_cost @ can)),
+        "nearest cutoff": np.clip((wanted - closer) / equal, 0, 1),
+    }
+    figures = {"earned": trial.with_screening.utility.mean(), "promised": plan.expected_utility / n}
+    figures |= {name: trial.earnings(screen).utility.mean() for name, screen in policies.items()}
+    figures["screening share"] = plan.screen_proba @ problem.screening_cost / problem.budget
+    for floor in problem.constraints:
+        received = trial.with_screening.utility[problem.groups == floor.group].sum()
+        figures["received / floor"] = received / floor.at_least
+    return figures
+
+
+def average(title, one_split):
+    table = pd.DataFrame(Parallel(n_jobs=-1)(delayed(one_split)(seed) for seed in SPLITS))
+    print(f"\n{title}, {len(table)} splits")
+    print(table.agg(["mean", "sem"]).to_string(float_format="{:.4g}".format))
+    return table.mean()
+
+
+def on_simulated(n_pilot, strength):
+    def one_split(seed):
+        X, y, _ = simulate(n_pilot, strength, seed)
+        pool, _, truth = simulate(20_000, strength, 1_000 + seed)
+        allocator = ScreeningAllocator(
+            budget=100 * len(pool), screening_features=SCREENING_COLUMNS, random_state=seed, **TERMS
+        )
+        best = best_possible(pool, strength, allocator.budget)
+        return compare(allocator.fit(X, y), pool, truth) | {"true distributions": best}
+
+    return average(f"Simulated, pilot {n_pilot}, screening strength {strength}", one_split)
+
+
+def synthetic(_):
+    mean = on_simulated(1_000, 1.0)
+    report("earned / true distributions", mean["earned"] / mean["true distributions"], at_least=0.97)
+    report("promised / earned", mean["promised"] / mean["earned"], at_least=0.95, at_most=1.05)
+
+
+def useless(_):
+    for n_pilot, target in ((1_000, 0.99), (300, 0.97)):
+        mean = on_simulated(n_pilot, 0.0)
+        report("earned / no screening", mean["earned"] / mean["no screening"], at_least=target)
+        report("share of the budget on screening", mean["screening share"], at_most=0.005)
+
+
+def load_taiwan(folder):
+    X = pd.read_csv(folder / "taiwan_credit.csv.gz")
+    y = 1 - X.pop("DEFAULT")
+    return X, y, {"screening_features": list(X.columns[5:]), **TERMS}
+
+
+def on_taiwan(folder, title, **more):
+    X, y, terms = load_taiwan(folder)
+
+    def one_split(seed):
+        pilot, pool, y_pilot, y_pool = train_test_split(X, y, train_size=2_000, random_state=seed)
+        allocator = ScreeningAllocator(budget=300 * len(pool), random_state=seed, **terms, **more)
+        return compare(allocator.fit(pilot, y_pilot), pool, y_pool)
+
+    return average(title, one_split)
+
+
+def taiwan(folder):
+    mean = on_taiwan(folder, "Taiwan")
+    report("earned", mean["earned"], at_least=261)
+    report("earned / no screening", mean["earned"] / mean["no screening"], at_least=1.04)
+    report("promised / earned", mean["promised"] / mean["earned"], at_least=0.97, at_most=1.03)
+
+
+def floor(folder):
+    constraints = [GroupUtility(1, at_least=140 * 28_000)]
+    mean = on_taiwan(folder, "Taiwan, with a floor for men", group="SEX", constraints=constraints)
+    report("received / floor", mean["received / floor"], at_least=0.95, at_most=1.05)
+
+
+def german(folder):
+    X, y = fetch_german_credit(folder / "german.data", return_X_y=True)
+    revealed = list(X.columns)
+    X["tenure"] = np.where(X["housing"] == "own", "owner", "non-owner")
+    for cost, share in ((25, 0), (25, 50), (100, 50)):
+
+        def one_split(seed, cost=cost, share=share):
+            pilot, pool, y_pilot, y_pool = train_test_split(X, y, train_size=500, random_state=seed)
+            allocator = ScreeningAllocator(
+                **TERMS | {"screening_cost": cost},
+                budget=150 * len(pool),
+                pos_label="good",
+                group="tenure",
+                screenable=["non-owner"],
+                screening_features=revealed,
+                constraints=[GroupUtility("non-owner", at_least=share * len(pool))] * bool(share),
+                random_state=seed,
+            )
+            return compare(allocator.fit(pilot, y_pilot), pool, y_pool)
+
+        average(f"German Credit, screening {cost}, floor {share} per applicant", one_split)
+
+
+def speed(folder):
+    X, y, terms = load_taiwan(folder)
+    allocator = ScreeningAllocator(budget=300, pool_size=1, random_state=0, **terms)
+    report("seconds to fit 2,000 rows", seconds(lambda: allocator.fit(X[:2_000], y[:2_000]))[0])
+    rng = np.random.default_rng(0)
+    pool = X.sample(1_000_000, replace=True, random_state=0)
+    pool["LIMIT_BAL"] *= rng.uniform(0.9, 1.1, len(pool))  # so that no two rows are twins
+    small, large = (seconds(lambda n=n: allocator.predict(pool[:n]))[0] for n in (100_000, None))
+    print(f"predict: {small:.2f} s for 100,000 and {large:.2f} s for 1,000,000")
+    report("time, 1,000,000 / 100,000", large / small, at_most=12)
+    report("MB allocated", peak_megabytes(lambda: allocator.predict(pool)))
+    report("resident MB, data and interpreter included", resident_megabytes(), at_most=2_000)
+    with cProfile.Profile() as profile:
+        allocator.predict(pool)
+    spent = {(Path(file).name, name): row[3] for (file, _, name), row in pstats.Stats(profile).stats.items()}
+    whole = spent["_allocator.py", "predict"]
+    report("share in the models' predictions", spent["_models.py", "score"] / whole, at_least=0.5)
+    report("share in solve", spent["_solve.py", "solve"] / whole)
+
+
+def search(_):
+    data = make_lending()
+
+    def time_for(grid):
+        with tempfile.TemporaryDirectory() as cache:
+            allocator = ScreeningAllocator(
+                **TERMS,
+                budget=300_000,
+                pool_size=1_000,
+                group="file",
+                screenable=["thin"],
+                screening_features=data.screening_features,
+                memory=cache,
+                random_state=0,
+            )
+            return seconds(lambda: GridSearchCV(allocator, grid).fit(data.X_pilot, data.y_pilot), 1)[0]
+
+    one = time_for({"screening_cost": [25]})
+    twenty = time_for({"screening_cost": [10, 25, 50, 100, 200], "budget": [1e5, 2e5, 3e5, 4e5]})
+    print(f"GridSearchCV: {one:.1f} s for 1 point and {twenty:.1f} s for 20")
+    report("20 points / 1 point", twenty / one, at_most=4)
+
+
+if __name__ == "__main__":
+    parts = {f.__name__: f for f in (synthetic, useless, taiwan, floor, german, speed, search)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--data", type=Path, default=Path("data"))
+    arguments = parser.parse_args()
+    print_machine()
+    for part in arguments.parts:
+        parts[part](arguments.data)

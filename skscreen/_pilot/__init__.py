@@ -1,0 +1,1 @@
+"""From a pilot table to distributions: columns, cross-fitting, calibration and families."""

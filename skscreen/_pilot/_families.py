@@ -1,0 +1,137 @@
+"""The shape of what screening reveals, around a given mean and standard deviation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._validation import Array
+from ..distributions import Beta, Discrete, Distribution, Normal, SharedDiscrete
+from ._crossfit import Sample
+
+FAMILIES = ("auto", "empirical", "beta", "normal", "bernoulli")
+
+_ATOMS = 128
+_WINDOW = 300  # pilot rows behind one empirical shape
+_MOST_SHAPES = 9  # for each group
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Standardised residuals of pilot rows that share a group and have a similar estimate."""
+
+    tables: Array  # (n_shapes, _ATOMS), each with mean 0 and variance 1
+    first: Array  # each group's first table
+    edges: list[Array]  # for each group, the estimates at which one table gives way to the next
+
+    @classmethod
+    def fit(cls, mean: Array, residual: Array, sample: Sample, n_groups: int) -> Shapes:
+        """Learn the shapes. A small group takes those of the whole pilot."""
+        tables: list[Array] = []
+
+        def add(rows: Array) -> tuple[int, Array]:
+            rows, first = rows[np.argsort(mean[rows], kind="stable")], len(tables)
+            count = int(np.clip(2 * len(rows) // _WINDOW - 1, 1, _MOST_SHAPES))
+            marks = np.linspace(0, len(rows), count + 2).astype(int)
+            for start, stop in zip(marks, marks[2:], strict=False):
+                tables.append(_atoms(residual[rows[start:stop]], sample.weight[rows[start:stop]]))
+            return first, mean[rows[(marks[1:-2] + marks[2:-1]) // 2]]
+
+        pooled = add(np.arange(len(mean)))
+        members = (np.flatnonzero(sample.group == group) for group in range(n_groups))
+        own = [add(rows) if _WINDOW // 2 <= len(rows) < len(mean) else pooled for rows in members]
+        return cls(np.array(tables), np.array([first for first, _ in own]), [edges for _, edges in own])
+
+    def table_of(self, mean: Array, group: Array) -> Array:
+        """Return each applicant's table."""
+        table = self.first[group]
+        for code, edges in enumerate(self.edges):
+            if len(edges):
+                table[group == code] += np.searchsorted(edges, mean[group == code])
+        return table
+
+
+def _atoms(values: Array, weight: Array) -> Array:
+    """Summarise a sample by the means of equally likely slices, then standardise."""
+    order = np.argsort(values)
+    mass = np.r_[0, np.cumsum(weight[order])] / weight.sum()
+    partial = np.r_[0, np.cumsum((weight * values)[order])] / weight.sum()
+    atoms = np.diff(np.interp(np.linspace(0, 1, _ATOMS + 1), mass, partial)) * _ATOMS
+    return (atoms - atoms.mean()) / atoms.std() if atoms.std() > 1e-9 else np.zeros(_ATOMS)
+
+
+@dataclass(frozen=True)
+class Family:
+    """A family by name. With `bounded`, results are probabilities."""
+
+    name: str
+    bounded: bool
+    shapes: Shapes | None = None
+
+    def build(self, mean: Array, std: Array, group: Array, zero: Array | float, one: Array | float) -> Distribution:
+        """Return the distribution in utility, where results of 0 and 1 are worth `zero` and `one`."""
+        span = one - zero
+        if self.name == "normal":
+            return Normal(zero + span * mean, np.abs(span) * std)
+        if self.name == "beta":
+            with np.errstate(divide="ignore", invalid="ignore"):
+                concentration = np.maximum(mean * (1 - mean) / std**2 - 1, 0.02)
+            return Beta(mean, np.where(std > 0, concentration, np.inf), utility=(zero, one))
+        if self.name == "bernoulli":
+            results = np.where(std[:, None] > 0, [0, 1], mean[:, None])
+            values = np.reshape(zero, (-1, 1)) + np.reshape(span, (-1, 1)) * results
+            return Discrete(values, np.column_stack([1 - mean, mean]))
+        assert self.shapes is not None
+        tables, table, scale = self.shapes.tables, self.shapes.table_of(mean, group), std
+        if self.bounded:
+            tables, table, scale = _within_bounds(tables, table, mean, std)
+        if np.any(span < 0):
+            tables, table = np.vstack([tables, -tables]), table + len(tables) * (span < 0)
+        return SharedDiscrete(tables, table=table, shift=zero + span * mean, scale=np.abs(span) * scale)
+
+
+def _within_bounds(tables: Array, table: Array, mean: Array, std: Array) -> tuple[Array, Array, Array]:
+    """Clip the shapes into [0, 1], once for each cell of similar means and spreads."""
+    level = np.rint(8 * special.logit(np.clip(mean, 1e-5, 1 - 1e-5))).astype(int)
+    width = np.rint(4 * np.log(np.clip(std, 1e-6, 1))).astype(int)
+    keys, cell = np.unique((table * 256 + level + 128) * 64 - width, return_inverse=True)
+    centre = special.expit((keys // 64 % 256 - 128) / 8)[:, None]
+    spread = np.exp(-(keys % 64) / 4)[:, None]
+    free = centre + spread * tables[keys // (64 * 256)]
+    for _ in range(8):  # clipping moves the mean, so move the table back
+        free += centre - np.clip(free, 0, 1).mean(axis=1, keepdims=True)
+    clipped = np.clip(free, 0, 1)
+    clipped = (clipped - clipped.mean(axis=1, keepdims=True)) / spread
+    down, up = np.maximum(-clipped[:, 0], 1e-12), np.maximum(clipped[:, -1], 1e-12)
+    return clipped, cell, np.minimum(std, np.minimum(mean / down[cell], (1 - mean) / up[cell]))
+
+
+def choose_family(
+    name: str, bounded: bool, mean: Array, std: Array, result: Array, sample: Sample, n_groups: int
+) -> Family:
+    """Fit the named family or, for "auto", the one that best predicts held-out results."""
+    parametric = Family("beta" if bounded else "normal", bounded)
+    if name not in ("auto", "empirical"):
+        return Family(name, bounded)
+    residual = (result - mean) / np.maximum(std, 1e-12)
+
+    def empirical(rows: Array) -> Family:
+        shapes = Shapes.fit(mean[rows], residual[rows], sample.subset(rows), n_groups)
+        return Family("empirical", bounded, shapes)
+
+    if name == "auto":
+        if len(result) < _WINDOW // 4 or not std.any():
+            return parametric
+        cutoffs, advantage = np.linspace(*np.quantile(result, [0.01, 0.99]), 25), 0.0
+        for fold in np.unique(sample.fold):
+            test = sample.fold == fold
+            for sign, family in ((1, parametric), (-1, empirical(sample.train[fold]))):
+                fitted = family.build(mean[test], std[test], sample.group[test], 0.0, 1.0)
+                # Brier scores summed over cutoffs are the ranked probability score.
+                errors = sum((fitted.tail(c)[0] - (result[test] > c)) ** 2 for c in cutoffs)
+                advantage += sign * float(sample.weight[test] @ errors)
+        if advantage <= 0:
+            return parametric
+    return empirical(np.ones(len(result), dtype=bool))

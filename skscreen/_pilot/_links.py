@@ -1,0 +1,47 @@
+"""The scales on which predictions are combined."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+import numpy as np
+from scipy import special
+
+from .._validation import Array
+
+_SMOOTHING = 0.01  # of a prediction toward the mean, which keeps 0 and 1 finite
+
+
+class Link(Enum):
+    """Logit for probabilities, log for variances, and identity for utilities."""
+
+    LOGIT, LOG, IDENTITY = range(3)
+
+    def score(self, prediction: Array | float, mean: float) -> Array:
+        """Put predictions on this scale. `mean` is that of the target."""
+        if self is Link.IDENTITY:
+            return np.asarray(prediction)
+        inside = np.clip(prediction, 0, 1 if self is Link.LOGIT else None)
+        smooth = (1 - _SMOOTHING) * inside + _SMOOTHING * np.clip(mean, 1e-9, 1 - 1e-9)
+        return special.logit(smooth) if self is Link.LOGIT else np.log(smooth)
+
+    def inverse(self, score: Array) -> Array:
+        """Return to the target's scale."""
+        if self is Link.IDENTITY:
+            return score
+        score = np.clip(score, -25, 25)
+        return special.expit(score) if self is Link.LOGIT else np.exp(score)
+
+    def variance(self, mean: Array) -> Array:
+        """Return the variance that goes with a mean, up to a constant."""
+        if self is Link.IDENTITY:
+            return np.ones_like(mean)
+        return mean * (1 - mean) if self is Link.LOGIT else mean
+
+    def loss(self, y: Array, mean: Array) -> Array:
+        """Return half the deviance: for outcomes the log loss, for utilities half the squared error."""
+        if self is Link.IDENTITY:
+            return (y - mean) ** 2 / 2
+        if self is Link.LOG:
+            return special.kl_div(y, mean)
+        return special.rel_entr(y, mean) + special.rel_entr(1 - y, 1 - mean)

@@ -1,0 +1,177 @@
+"""Any table as a pandas frame, and its columns found by name or position."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import check_array
+
+from .._labels import listing, locate
+from .._validation import Array
+
+_PIPELINE_HINT = (
+    "If an earlier pipeline step renamed or dropped it, pass the column through and keep its "
+    'name: ColumnTransformer(..., remainder="passthrough", verbose_feature_names_out=False)'
+    '.set_output(transform="pandas").'
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """What the user passed as X. Columns are labelled by name, or else by position."""
+
+    frame: pd.DataFrame
+    native: Any
+    named: bool
+
+    @classmethod
+    def read(cls, X: Any, role: str = "pool") -> Table:
+        """Read a dataframe of any library, an array or a sparse matrix."""
+        if not isinstance(X, pd.DataFrame):
+            other = nw.from_native(X, pass_through=True)
+            if isinstance(other, nw.LazyFrame):
+                raise TypeError("X is a lazy frame. Call .collect() on it first.")
+            frame = _from_narwhals(other) if isinstance(other, nw.DataFrame) else None
+        else:
+            frame = X
+        if frame is None:
+            X = _as_array(X)
+            frame = pd.DataFrame(X, copy=False)
+        if not len(frame):
+            raise ValueError(f"The {role} is empty: X has 0 samples. Pass at least one applicant.")
+        named = any(isinstance(name, str) for name in frame.columns)
+        if not named:
+            frame = frame.set_axis(range(frame.shape[1]), axis=1)
+        elif not frame.columns.is_unique:
+            repeated = frame.columns[frame.columns.duplicated()][0]
+            raise ValueError(f"X has several columns named {repeated!r}. Rename or drop all but one.")
+        return cls(frame, X, named)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def index(self) -> pd.Index | None:
+        """The user's row labels, if the table has any."""
+        return self.native.index if isinstance(self.native, pd.DataFrame) else None
+
+    def find(self, key: Any, parameter: str) -> Hashable:
+        """Return the label of the column that a parameter names or numbers."""
+        columns = list(self.frame.columns)
+        if isinstance(key, int | np.integer) and not isinstance(key, bool):
+            if not -len(columns) <= key < len(columns):
+                raise ValueError(
+                    f"{parameter} is column {key}, but X has {len(columns)} feature(s). Positions "
+                    "count from 0, in the output of any earlier pipeline step."
+                )
+            return columns[key]
+        if not isinstance(key, str):
+            raise ValueError(f"{parameter} must name a column of X or give its position, got {key!r}.")
+        if not self.named:
+            raise ValueError(
+                f"{parameter} names the column {key!r}, but X has no column names, only the "
+                f"positions 0 to {len(columns) - 1}. Give a position (for a cost, a callable of X), "
+                f"or pass a dataframe. {_PIPELINE_HINT}"
+            )
+        try:
+            return columns[locate(key, columns, f"{parameter} needs the column", "columns of X")]
+        except ValueError as error:
+            raise ValueError(f"{error} {_PIPELINE_HINT}") from None
+
+    def select(self, selection: Any, parameter: str) -> list[Hashable]:
+        """Resolve a selection of columns as ColumnTransformer does, in the table's order."""
+        columns = self.frame.columns
+        if callable(selection):
+            selection = selection(self.frame if self.named else self.native)
+        if isinstance(selection, slice):
+            ends = [end for end in (selection.start, selection.stop) if isinstance(end, str)]
+            for end in ends:
+                self.find(end, parameter)
+            chosen = list(self.frame.loc[:, selection].columns if ends else columns[selection])
+        elif np.ndim(selection) == 0 and not isinstance(selection, set | frozenset):
+            chosen = [self.find(selection, parameter)]
+        elif len(selection) and all(isinstance(item, bool | np.bool_) for item in selection):
+            if len(selection) != len(columns):
+                raise ValueError(f"{parameter} has {len(selection)} flags for {len(columns)} columns.")
+            chosen = list(columns[np.asarray(selection, dtype=bool)])
+        else:
+            chosen = [self.find(key, parameter) for key in selection]
+        if not chosen:
+            raise ValueError(f"{parameter} selects none of the columns of X: {listing(columns)}.")
+        return [column for column in columns if column in chosen]
+
+    def matched(self, columns: Sequence[Hashable], optional: Sequence[Hashable]) -> Table:
+        """Label this table's columns as the pilot's were. The `optional` ones may be absent."""
+        pilot_named = any(isinstance(name, str) for name in columns)
+        required = [column for column in columns if column not in optional]
+        if self.named and pilot_named:
+            for column in required:
+                if column not in self.frame.columns:
+                    self.find(str(column), "The fitted allocator")
+            return self
+        width = self.frame.shape[1]
+        if width not in (len(columns), len(required)):
+            raise ValueError(
+                f"X has {width} features, but ScreeningAllocator is expecting {len(columns)} "
+                "features as input. Pass the pilot's columns."
+            )
+        if self.named != pilot_named:
+            warnings.warn(
+                "Only one of the pilot and X has column names, so columns are matched by position.",
+                stacklevel=4,
+            )
+        labels = columns if width == len(columns) else required
+        return Table(self.frame.set_axis(list(labels), axis=1), self.native, pilot_named)
+
+    def require(self, columns: Sequence[Hashable], purpose: str) -> None:
+        """Refuse a table that lacks any of the screening columns."""
+        if absent := [column for column in columns if column not in self.frame.columns]:
+            raise ValueError(
+                f"{purpose} needs the screening columns {listing(absent)}, but X has only "
+                f"{listing(self.frame.columns)}. Add them, with NaN where there is no result."
+            )
+
+    def without(self, hidden: Sequence[Hashable]) -> Any:
+        """Return X in the user's own type, with nothing of the `hidden` columns in it."""
+        at = [i for i, column in enumerate(self.frame.columns) if column in hidden]
+        if not at:
+            return self.native
+        if isinstance(self.native, np.ndarray):
+            # Positions have to stay put, so these columns are blanked and not dropped.
+            blanked = self.native.astype(float if self.native.dtype.kind in "biuf" else object)
+            blanked[:, at] = np.nan
+            return blanked
+        if isinstance(self.native, pd.DataFrame):
+            return self.native.drop(columns=self.native.columns[at])
+        other = nw.from_native(self.native, eager_only=True)
+        return other.drop([other.columns[i] for i in at]).to_native()
+
+
+def _as_array(X: Any) -> Array:
+    if isinstance(X, list | tuple):
+        X = pd.DataFrame(X).to_numpy() if np.ndim(np.array(X, dtype=object)) == 2 else np.array(X)
+    if isinstance(X, np.ma.MaskedArray):
+        X = X.astype(object).filled(np.nan)
+    dense = X.toarray() if sparse.issparse(X) else np.asarray(X)
+    if dense.shape[:1] == (0,):
+        return np.empty((0, 1))
+    return check_array(dense, dtype=None, ensure_all_finite=False, input_name="X")
+
+
+def _from_narwhals(frame: nw.DataFrame[Any]) -> pd.DataFrame:
+    """Convert column by column, which needs no pyarrow."""
+    columns = {}
+    for name, dtype in frame.schema.items():
+        series = frame[name]
+        if dtype == nw.Categorical or dtype == nw.Enum:
+            columns[name] = pd.Categorical(series.cast(nw.String).to_numpy())
+        else:
+            columns[name] = series.to_numpy()
+    return pd.DataFrame(columns)

@@ -1,0 +1,90 @@
+"""Read the allocator's per-applicant terms off a table: groups, costs, utility, who is screenable."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._labels import check_order, code_groups, locate
+from .._validation import Array, as_floats, as_mask, as_number, per_applicant
+from ._encoding import numbers_in
+from ._table import Table
+
+
+def read_groups(table: Table, column: Hashable) -> tuple[Array, list[Hashable]]:
+    """Return each row's group number, and the labels."""
+    if column is None:
+        return np.zeros(len(table), dtype=np.uint8), ["all"]
+    return code_groups(table.frame[column], len(table), f"The group column {column!r}")
+
+
+def known_groups(table: Table, column: Hashable, labels: Sequence[Hashable]) -> Array:
+    """Number each row's group as the pilot did."""
+    codes, found = read_groups(table, column)
+    subject = f"The group column {column!r} holds"
+    return np.array([locate(label, labels, subject, "pilot's groups") for label in found])[codes]
+
+
+def known_column(table: Table, key: Any, parameter: str, revealed: Sequence[Hashable]) -> Hashable:
+    """Find a column that has to be known before screening."""
+    column = table.find(key, parameter)
+    if column in revealed:
+        raise ValueError(
+            f"{parameter} uses the column {column!r}, which is among the screening_features. It "
+            "must be known before screening."
+        )
+    return column
+
+
+def utility_pair(utility: Any) -> dict[str, Any]:
+    """Name the two halves of `utility`; there are none where y is the utility."""
+    if utility is None:
+        return {}
+    if not isinstance(utility, tuple | list | np.ndarray) or len(utility) != 2:
+        raise ValueError(f"utility must be (if bad, if good) or None, got {utility!r}.")
+    return {"utility if bad": utility[0], "utility if good": utility[1]}
+
+
+def check_amount(table: Table, term: Any, name: str, revealed: Sequence[Hashable], minimum: float) -> None:
+    """Check a cost or a utility against the pilot, whose own amounts are never used."""
+    if isinstance(term, str):
+        numbers_in(table.frame[known_column(table, term, name, revealed)])
+    elif not callable(term):
+        as_number(term, f"{name} (a number, a column name or a callable of X)", minimum=minimum)
+
+
+def read_amount(
+    table: Table, term: Any, name: str, revealed: Sequence[Hashable], minimum: float = -np.inf
+) -> Array:
+    """Return a cost or a utility for each row."""
+    if isinstance(term, str):
+        column = known_column(table, term, name, revealed)
+        term, name = numbers_in(table.frame[column]), f"{name} (column {column!r})"
+    elif callable(term):
+        try:
+            term = term(table.without(revealed))
+        except Exception as error:
+            if revealed:
+                error.add_note(f"The callable for {name} gets X without its screening columns.")
+            raise
+        check_order(term, table.index, f"what {name} returned", "X")
+    else:
+        check_amount(table, term, name, revealed, minimum)
+    return per_applicant(as_floats(term, name, minimum=minimum), len(table), name)
+
+
+def read_screenable(
+    table: Table, screenable: Any, group: Array, labels: Sequence[Hashable], revealed: Sequence[Hashable]
+) -> Array:
+    """Mark who can be screened."""
+    if screenable is None:
+        return np.ones(len(table), dtype=bool)
+    if isinstance(screenable, str) and screenable in labels and screenable not in table.frame:
+        raise ValueError(f"screenable={screenable!r} names no column. For a group, write [{screenable!r}].")
+    if isinstance(screenable, Iterable) and not isinstance(screenable, str):
+        subject = "screenable names the group"
+        return np.isin(group, [locate(label, labels, subject, "pilot's groups") for label in screenable])
+    column = known_column(table, screenable, "screenable", revealed)
+    return as_mask(table.frame[column], len(table), f"The screenable column {column!r}")
