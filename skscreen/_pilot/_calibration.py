@@ -15,6 +15,7 @@ ENOUGH_ROWS = 30  # for a group to be calibrated by itself
 # Prior standard deviations of a group's own level and of its own slope.
 _LEVEL_PRIOR = {Link.LOGIT: 0.5, Link.IDENTITY: 0.5, Link.LOG: 1.0}
 _SLOPE_PRIOR = 0.3
+_BLEND_PRIOR = 0.15  # of each model's share
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,10 @@ class Calibration:
         signal = ((scores - self.centre) * self.blend).sum(axis=1)
         return (1 + self.trend) * base + self.level[group] + self.slope[group] * signal
 
-    def flipped(self, signs: list[int]) -> Calibration:
-        """Adapt a calibration of ``scores * signs`` to the scores themselves."""
-        return replace(self, centre=self.centre * signs, blend=self.blend * signs)
+    def rescaled(self, factor: Array) -> Calibration:
+        """Adapt a calibration of ``scores * factor`` to the scores themselves."""
+        centre = np.divide(self.centre, factor, out=np.zeros(len(factor)), where=factor != 0)
+        return replace(self, centre=centre, blend=self.blend * factor)
 
 
 def calibrate(
@@ -65,10 +67,14 @@ def calibrate(
 
     _, null, _ = _fit(link, fixed, y, weight, offset, priors)
     design = np.column_stack([fixed, scores])
-    full, loss, dispersion = _fit(link, design, y, weight, offset, np.r_[priors, np.full(k, 30)], k)
+    shares = _fit(link, design, y, weight, offset, np.r_[priors, np.full(k, _BLEND_PRIOR)], k)[0][-k:]
+    shares /= shares.sum() or 1
+    # The prior has evened out the shares of similar models. It should not hold back their sum.
+    design = np.column_stack([fixed, scores @ shares])
+    full, loss, dispersion = _fit(link, design, y, weight, offset, np.r_[priors, 30], 1)
     saved = 2 * (null - loss) / dispersion
-    kept = max(1 - hurdle / saved, 0) if saved > 0 else 0.0
-    blend = full[-k:] * kept
+    kept = full[-1] * max(1 - hurdle / saved, 0) if saved > 0 else 0.0
+    blend = shares * kept
     level, slope = np.zeros(n_groups), np.ones(n_groups)
     if base is not None and not kept:
         return Calibration(level, slope, 0.0, centre, blend)
@@ -83,10 +89,14 @@ def calibrate(
     return Calibration(level, slope, float(final[1]), centre, blend)
 
 
-def calibrated_loss(link: Link, score: Array, y: Array, weight: Array) -> float:
-    """Return the loss of a score once its level and slope are corrected."""
-    design = np.column_stack([np.ones(len(y)), score - score.mean()])
-    return _fit(link, design, y, weight, np.zeros(len(y)), np.array([100, 30]), 1)[1]
+def loss_and_slope(link: Link, score: Array, y: Array, weight: Array, *, signed: bool) -> tuple[float, float]:
+    """Correct one score's level and slope. Only a `signed` score may run against y."""
+    std = score.std()
+    if std < 1e-12:
+        return np.inf, 0.0
+    design = np.column_stack([np.ones(len(y)), (score - score.mean()) / std])
+    coef, loss, _ = _fit(link, design, y, weight, np.zeros(len(y)), np.array([100, 30]), int(not signed))
+    return loss, float(coef[1] / std)
 
 
 def _fit(

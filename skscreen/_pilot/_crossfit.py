@@ -11,7 +11,7 @@ from sklearn.model_selection import check_cv
 
 from .._parallel import run_jobs
 from .._validation import Array, as_count
-from ._calibration import Calibration, calibrate, calibrated_loss
+from ._calibration import Calibration, calibrate, loss_and_slope
 from ._links import Link
 from ._models import Inputs, Model
 
@@ -106,19 +106,20 @@ def fit_stage(
     for (j, i), scores in zip(cells, run_jobs(_held_out, jobs, label="Cross-fitting", **options), strict=True):
         held_out[j][fold == i] = scores
 
-    chosen, columns = [], []
-    for kind, scores in zip(kinds, held_out, strict=True):
-        best = int(np.argmin([calibrated_loss(link, score, y, weight) for score in scores.T]))
+    chosen, columns, slopes = [], [], np.zeros(len(kinds))
+    for j, (kind, scores) in enumerate(zip(kinds, held_out, strict=True)):
+        # A user's own score may run either way, as a risk of default does.
+        fits = [loss_and_slope(link, score, y, weight, signed=kind[0].frozen) for score in scores.T]
+        best = fits.index(min(fits))
         chosen.append(kind[best])
         columns.append(scores[:, best])
+        slopes[j] = fits[best][1]
     scores = np.column_stack(columns)
-    # A user's own score may run either way, as a risk of default does.
-    signs = [-1 if m.frozen and np.cov(s, y)[0, 1] < 0 else 1 for m, s in zip(chosen, columns, strict=True)]
 
     def blend(rows: Array) -> Calibration:
         earlier = None if base is None else base[rows]
-        part = scores[rows] * signs, y[rows], weight[rows], group[rows]
-        return calibrate(link, *part, n_groups, hurdle=hurdle, base=earlier).flipped(signs)
+        part = scores[rows] * slopes, y[rows], weight[rows], group[rows]
+        return calibrate(link, *part, n_groups, hurdle=hurdle, base=earlier).rescaled(slopes)
 
     calibration, offset = blend(np.ones(len(y), dtype=bool)), np.zeros(len(y)) if base is None else base
     checked = np.zeros(len(y))

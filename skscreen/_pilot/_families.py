@@ -22,7 +22,7 @@ _MOST_SHAPES = 9  # for each group
 class Shapes:
     """Standardised residuals of pilot rows that share a group and have a similar estimate."""
 
-    tables: Array  # (n_shapes, _ATOMS), each with mean 0 and variance 1
+    tables: Array  # (n_shapes, _ATOMS), each with mean 0
     first: Array  # each group's first table
     edges: list[Array]  # for each group, the estimates at which one table gives way to the next
 
@@ -54,12 +54,12 @@ class Shapes:
 
 
 def _atoms(values: Array, weight: Array) -> Array:
-    """Summarise a sample by the means of equally likely slices, then standardise."""
+    """Summarise a sample by the means of equally likely slices, centred on zero."""
     order = np.argsort(values)
     mass = np.r_[0, np.cumsum(weight[order])] / weight.sum()
     partial = np.r_[0, np.cumsum((weight * values)[order])] / weight.sum()
     atoms = np.diff(np.interp(np.linspace(0, 1, _ATOMS + 1), mass, partial)) * _ATOMS
-    return (atoms - atoms.mean()) / atoms.std() if atoms.std() > 1e-9 else np.zeros(_ATOMS)
+    return atoms - atoms.mean()
 
 
 @dataclass(frozen=True)

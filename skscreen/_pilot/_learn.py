@@ -73,17 +73,19 @@ def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
         checked[rows] = link.inverse(after.checked - before.score[rows] + before.checked[rows])
 
     mean, std, spread = link.inverse(before.score), np.zeros(len(y)), None
-    change = (result - mean[rows]) ** 2 / link.variance(mean[rows])
+    # The mean absolute change is twice the value of screening an applicant at the cutoff.
+    change = np.abs(result - mean[rows]) / np.sqrt(link.variance(mean[rows]))
     spread_unit = float(np.average(change, weights=seen.weight))
     name = _family_name(pilot, link, y)
     if name == "bernoulli":
         std = np.sqrt(link.variance(mean))
-    elif spread_unit > 1e-20:
+    elif spread_unit > 1e-10:
         inputs, target = with_score(inputs, before.score), seen._replace(y=change / spread_unit)
-        spread = fit(Link.LOG, default_models(Link.LOG, target.y, seed), inputs[rows], target, hurdle=_HURDLE_SPREAD)
-        variance = spread.stage(inputs, group)
-        variance[rows] = spread.score
-        std = deviation(link, before.score, spread_unit * np.exp(variance))
+        spread = fit(Link.LOG, default_models(Link.LOG, inputs, target.y, seed), inputs[rows], target, hurdle=_HURDLE_SPREAD)
+        size = spread.stage(inputs, group)
+        size[rows] = spread.score
+        spread_unit = float(np.sqrt(seen.weight @ change**2 / (seen.weight @ np.exp(2 * spread.score))))
+        std = deviation(link, before.score, spread_unit * np.exp(size))
 
     held_out = {"group": seen.group, "mean": mean[rows], "std": std[rows], "result": result}
     return PilotModel(
@@ -123,7 +125,7 @@ class _Candidates:
 
     def for_stage(self, inputs: Inputs, y: Array, *, after: bool) -> list[list[Model]]:
         if self.estimator is None:
-            return default_models(self.link, y, self.seed)
+            return default_models(self.link, inputs, y, self.seed)
         if self.frozen is None:
             visible = list(inputs.raw.columns) if after else self.before
             stand_ins = None if after else self.stand_ins
@@ -131,7 +133,7 @@ class _Candidates:
         # A frozen score serves the stage whose columns it reads, and the default does the other.
         if after == any(column in self.revealed for column in self.frozen.columns):
             return [[self.frozen]]
-        return default_models(self.link, y, self.seed)
+        return default_models(self.link, inputs, y, self.seed)
 
 
 def _check_size(y: Array, screened: Array, has_outcomes: bool) -> None:

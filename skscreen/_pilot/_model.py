@@ -16,7 +16,7 @@ from ._families import Family
 from ._links import Link
 from ._models import Inputs
 
-_CHUNK = 100_000  # rows encoded at one time
+_CHUNK = 50_000  # rows encoded at one time
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class PilotModel:
             score = self.before(inputs, codes)
             if self.spread is not None and open_.any():
                 rows = np.flatnonzero(open_)
-                variance = self.spread(with_score(inputs[rows], score[rows]), codes[rows])
-                std[rows + chunk.start] = deviation(self.link, score[rows], self.spread_unit * np.exp(variance))
+                size = self.spread(with_score(inputs[rows], score[rows]), codes[rows])
+                std[rows + chunk.start] = deviation(self.link, score[rows], self.spread_unit * np.exp(size))
             if self.after is not None and not open_.all():
                 rows = np.flatnonzero(~open_)
                 rows = rows[has_result(part.iloc[rows], self.revealed)]
@@ -99,8 +99,8 @@ def has_result(frame: pd.DataFrame, revealed: list[Hashable]) -> Array:
     return np.any([is_filled(frame[column]) for column in revealed], axis=0)
 
 
-def deviation(link: Link, score: Array, relative_variance: Array) -> Array:
+def deviation(link: Link, score: Array, relative: Array) -> Array:
     """Return a standard deviation. A probability cannot vary more than the outcome itself."""
     if link is Link.LOGIT:
-        relative_variance = np.minimum(relative_variance, 1)
-    return np.sqrt(relative_variance * link.variance(link.inverse(score)))
+        relative = np.minimum(relative, 1)
+    return relative * np.sqrt(link.variance(link.inverse(score)))

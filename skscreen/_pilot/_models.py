@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,8 +13,9 @@ from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 from sklearn.frozen import FrozenEstimator
+from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import Lasso, LogisticRegression, Ridge
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from .._validation import Array
@@ -52,7 +54,9 @@ class Model:
         """Return a fitted copy."""
         mean = float(np.average(y, weights=weight))
         if self.frozen:
-            return replace(self, mean=mean)
+            # A regressor may give points, such as 300 to 850, and not a probability.
+            points = not is_classifier(self.estimator) and np.ptp(np.r_[0, 1, np.ravel(self.estimator.predict(self._view(inputs)))]) > 2
+            return replace(self, mean=mean, on_link=bool(points))
         if y.min() == y.max():
             return replace(self, estimator=None, mean=mean)
         if is_classifier(self.estimator):
@@ -118,26 +122,33 @@ def weight_parameter(estimator: Any) -> str | None:
     return "sample_weight" if has_fit_parameter(estimator, "sample_weight") else None
 
 
-def default_models(link: Link, y: Array, seed: int) -> list[list[Model]]:
-    """Return ridge, lasso and forest candidates. The best of each kind goes into the blend."""
+def default_models(link: Link, inputs: Inputs, y: Array, seed: int) -> list[list[Model]]:
+    """Return linear, kernel and forest candidates. The best of each kind goes into the blend."""
     n = len(y)
     if link is Link.LOGIT and np.isin(y, (0, 1)).all():
+        logistic = partial(LogisticRegression, max_iter=1_000, random_state=seed)
         # scikit-learn 1.8 replaced `penalty` by `l1_ratio`.
-        old = LogisticRegression().get_params().get("penalty") == "l2"
-        l1 = {"penalty": "l1"} if old else {"l1_ratio": 1}
-        ridge = [Model(LogisticRegression(C=c, max_iter=1_000)) for c in (0.003, 0.03, 0.5)]
-        lasso = [
-            Model(LogisticRegression(C=c / np.sqrt(n), solver="liblinear", intercept_scaling=10, random_state=seed, max_iter=1_000, **l1))
-            for c in (0.7, 1.1, 1.8, 4)
-        ]
+        l1 = {"penalty": "l1"} if logistic().get_params().get("penalty") == "l2" else {"l1_ratio": 1}
+        ridge = [logistic(C=c) for c in (0.003, 0.03, 0.5)]
+        lasso = [logistic(C=c / n**0.5, solver="liblinear", intercept_scaling=10, **l1) for c in (0.7, 1.1, 1.8, 4)]
+        smooth = [logistic(C=c) for c in (1, 10)]
     else:
-        noise = float(link.score(y, y.mean()).std()) / np.sqrt(n)
-        ridge = [Model(Ridge(alpha), on_link=True) for alpha in (1_000, 100, 10, 0.1)]
-        lasso = [Model(Lasso(a * noise, max_iter=5_000, tol=1e-3), on_link=True) for a in (3, 1.5, 0.6, 0.2)]
-    leaf = int(np.clip(np.sqrt(n) / 4, 3, 200))
-    if link is Link.LOG:  # a spread is a smaller matter than a mean, and noisier
-        return [ridge, [Model(ExtraTreesRegressor(30, min_samples_leaf=3 * leaf, max_features=0.5, random_state=seed))]]
-    trees = {"n_estimators": 100, "random_state": seed}
-    forest = RandomForestRegressor(min_samples_leaf=leaf, max_features=0.25, **trees)
-    extra = ExtraTreesRegressor(min_samples_leaf=leaf, max_features=0.5, **trees)
-    return [ridge, lasso, [Model(forest)], [Model(extra)]]
+        noise = float(link.score(y, y.mean()).std()) / n**0.5
+        ridge = [Ridge(alpha) for alpha in (1_000, 100, 10, 0.1)]
+        lasso = [Lasso(alpha * noise, max_iter=5_000, tol=1e-3) for alpha in (3, 1.5, 0.6, 0.2)]
+        smooth = [Ridge(alpha) for alpha in (1, 0.03)]
+    leaf = int(np.clip(n**0.5 / 2, 4, 200))
+    extra = partial(ExtraTreesRegressor, max_features=0.5, random_state=seed)
+    if link is Link.LOG:  # a spread matters less than a mean, and is noisier
+        return [[Model(x, on_link=True) for x in ridge], [Model(extra(30, min_samples_leaf=2 * leaf))]]
+
+    gamma = 0.5 / (inputs.matrix.var(axis=0).sum() or 1)
+    kernel = Nystroem(gamma=gamma, n_components=int(np.clip(n // 4, 1, 150)), random_state=seed)
+    linear = (ridge, lasso, [make_pipeline(kernel, last) for last in smooth])
+    # One forest is smooth, for noisy outcomes; the other has small leaves, for sharp structure.
+    forest = RandomForestRegressor(150, min_samples_leaf=leaf, max_features=0.2, random_state=seed)
+    return [
+        *([Model(x, on_link=True) for x in kind] for kind in linear),
+        [Model(forest)],
+        [Model(extra(60, min_samples_leaf=leaf // 2))],
+    ]
