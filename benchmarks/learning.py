@@ -73,7 +73,9 @@ def on_simulated(n_pilot, strength):
 
 def synthetic(_):
     mean = on_simulated(1_000, 1.0)
-    report("earned / true distributions", mean["earned"] / mean["true distributions"], at_least=0.97)
+    report(
+        "earned / true distributions", mean["earned"] / mean["true distributions"], at_least=0.97
+    )
     report("promised / earned", mean["promised"] / mean["earned"], at_least=0.95, at_most=1.05)
 
 
@@ -151,7 +153,10 @@ def speed(folder):
     report("resident MB, data and interpreter included", resident_megabytes(), at_most=2_000)
     with cProfile.Profile() as profile:
         allocator.predict(pool)
-    spent = {(Path(file).name, name): row[3] for (file, _, name), row in pstats.Stats(profile).stats.items()}
+    spent = {
+        (Path(file).name, name): row[3]
+        for (file, _, name), row in pstats.Stats(profile).stats.items()
+    }
     whole = spent["_allocator.py", "predict"]
     report("share in the models' predictions", spent["_models.py", "score"] / whole, at_least=0.5)
     report("share in solve", spent["_solve.py", "solve"] / whole)
@@ -172,7 +177,9 @@ def search(_):
                 memory=cache,
                 random_state=0,
             )
-            return seconds(lambda: GridSearchCV(allocator, grid).fit(data.X_pilot, data.y_pilot), 1)[0]
+            return seconds(
+                lambda: GridSearchCV(allocator, grid).fit(data.X_pilot, data.y_pilot), 1
+            )[0]
 
     one = time_for({"screening_cost": [25]})
     twenty = time_for({"screening_cost": [10, 25, 50, 100, 200], "budget": [1e5, 2e5, 3e5, 4e5]})

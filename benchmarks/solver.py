@@ -55,7 +55,9 @@ def paper_on_scs(pool):
         received = gain @ p + (outright * mean) @ (1 - p)
         cost = (25 + 1_000 * chance) @ p + 1_000 * (outright @ (1 - p) + cp.sum(a))
         limits = [cost <= 100 * len(targeted), received == 30 * len(targeted)]
-        program = cp.Problem(cp.Maximize(received + other @ a), [*limits, p >= 0, p <= 1, a >= 0, a <= 1])
+        program = cp.Problem(
+            cp.Maximize(received + other @ a), [*limits, p >= 0, p <= 1, a >= 0, a <= 1]
+        )
         program.solve(solver="SCS")
         if program.status == "optimal":
             best = max(best, program.value)
@@ -77,7 +79,9 @@ def side_by_side():
         methods = {
             "default (CBC)": lambda pool=pool: solve(build(pool)).expected_utility,
             "101 thresholds, cvxpy/SCS": lambda pool=pool: paper_on_scs(pool),
-            "101 thresholds, CBC": lambda pool=pool: solve(build(pool), thresholds=101).expected_utility,
+            "101 thresholds, CBC": lambda pool=pool: (
+                solve(build(pool), thresholds=101).expected_utility
+            ),
             "101 thresholds, HiGHS": lambda pool=pool: (
                 solve(build(pool), thresholds=101, solver="highs").expected_utility
             ),
@@ -107,7 +111,9 @@ def scale():
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             results.append(fresh.submit(at_scale, n).result())
         time, tail, allocated, resident = results[-1]
-        print(f"{n:,}: {time:.2f} s, one tail {tail:.2f} s, {allocated:,.0f} MB allocated, {resident:,.0f} MB resident")
+        print(
+            f"{n:,}: {time:.2f} s, one tail {tail:.2f} s, {allocated:,.0f} MB allocated, {resident:,.0f} MB resident"
+        )
     small, large = results
     report("solve / tail at 1,000,000", small[0] / small[1], at_most=6)
     report("resident MB at 1,000,000, interpreter included", small[3], at_most=600)
@@ -125,7 +131,14 @@ def groups(n=100_000):
         floors = [GroupUtility(group, at_least=60 * n / m) for group in range(m)]
         terms = {"budget": 100 * n, "screening_cost": 25, "allocation_cost": 1_000}
         time, plan = seconds(
-            lambda: solve(Problem(Beta(probability, 5, utility=UTILITY), **terms, groups=labels, constraints=floors)),
+            lambda: solve(
+                Problem(
+                    Beta(probability, 5, utility=UTILITY),
+                    **terms,
+                    groups=labels,
+                    constraints=floors,
+                )
+            ),
             5,
         )
         print(f"{m} groups: {time:.3f} s, {(plan.prices.iloc[1:] > 0).sum()} floors bind")
@@ -136,11 +149,16 @@ def groups(n=100_000):
 
 def decisions(n=1_000_000):
     pool = draw_pool(n)
-    for name, cost in (("equal", 1_000), ("unequal", np.random.default_rng(1).uniform(500, 1_500, n))):
+    for name, cost in (
+        ("equal", 1_000),
+        ("unequal", np.random.default_rng(1).uniform(500, 1_500, n)),
+    ):
         solving, plan = seconds(lambda cost=cost: solve(build(pool, allocation_cost=cost)))
         revealed = plan.problem.distribution.sample(random_state=0)
         deciding, _ = seconds(
-            lambda plan=plan, revealed=revealed: plan.allocate(plan.draw_screening(0), revealed, random_state=0)
+            lambda plan=plan, revealed=revealed: plan.allocate(
+                plan.draw_screening(0), revealed, random_state=0
+            )
         )
         print(f"{name} costs: solve {solving:.2f} s, draw and allocate {deciding:.2f} s")
         report(f"draw and allocate / solve, {name} costs", deciding / solving, at_most=1)

@@ -7,6 +7,17 @@ from ._plan import Allocation, Plan
 from ._problem import Problem
 from ._solver import solve
 from ._version import __version__
+from .evaluation import (
+    Curve,
+    Evaluation,
+    budget_curve,
+    evaluate,
+    frontier,
+    gain_scorer,
+    group_utility_scorer,
+    promise_ratio_scorer,
+    screened_share_scorer,
+)
 from .exceptions import (
     InfeasibleError,
     OptimalityWarning,
@@ -14,3 +25,36 @@ from .exceptions import (
     ShortfallWarning,
     SolverError,
 )
+from .plotting import BudgetCurveDisplay, FrontierDisplay, PilotDisplay, ScreeningDisplay
+
+__all__ = [
+    "Allocation",
+    "BudgetCurveDisplay",
+    "Curve",
+    "Evaluation",
+    "FrontierDisplay",
+    "GroupCount",
+    "GroupUtility",
+    "InfeasibleError",
+    "OptimalityWarning",
+    "PilotDisplay",
+    "PilotWarning",
+    "Plan",
+    "Problem",
+    "ScreeningAllocator",
+    "ScreeningCount",
+    "ScreeningDisplay",
+    "ShortfallWarning",
+    "SolverError",
+    "__version__",
+    "budget_curve",
+    "datasets",
+    "distributions",
+    "evaluate",
+    "frontier",
+    "gain_scorer",
+    "group_utility_scorer",
+    "promise_ratio_scorer",
+    "screened_share_scorer",
+    "solve",
+]

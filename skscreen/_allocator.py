@@ -174,7 +174,11 @@ class ScreeningAllocator(BaseEstimator):
         revealed = []
         if self.screening_features is not None:
             revealed = table.select(self.screening_features, "screening_features")
-        column = None if self.group is None else _terms.known_column(table, self.group, "group", revealed)
+        column = (
+            None
+            if self.group is None
+            else _terms.known_column(table, self.group, "group", revealed)
+        )
         group, labels = _terms.read_groups(table, column)
         screenable = _terms.read_screenable(table, self.screenable, group, labels, revealed)
         self._check_parameters(table, labels, revealed)
@@ -182,7 +186,11 @@ class ScreeningAllocator(BaseEstimator):
         target = Target.infer(y, as_utility=self.utility is None, pos_label=self.pos_label)
         values = target.read(y, complete=bool(revealed))
 
-        seed = None if self.random_state is None else int(as_generator(self.random_state).integers(2**31 - 1))
+        seed = (
+            None
+            if self.random_state is None
+            else int(as_generator(self.random_state).integers(2**31 - 1))
+        )
         pilot = Pilot(
             frame=table.frame,
             y=values,
@@ -219,7 +227,9 @@ class ScreeningAllocator(BaseEstimator):
 
     def _check_parameters(self, table: Table, labels: list[Any], revealed: list[Any]) -> None:
         if self.distribution not in FAMILIES:
-            raise ValueError(f"distribution must be one of {listing(FAMILIES)}, got {self.distribution!r}.")
+            raise ValueError(
+                f"distribution must be one of {listing(FAMILIES)}, got {self.distribution!r}."
+            )
         check_solver(self.solver)
         Limits.of(*self._scaled_limits(1), labels)
         for name in ("screening_cost", "allocation_cost"):
@@ -242,7 +252,11 @@ class ScreeningAllocator(BaseEstimator):
 
     def _key(self, key: Any) -> Any:
         """Turn a position into the pilot's label for it, since a pool's columns may be reordered."""
-        return self._columns[key] if isinstance(key, int) and isinstance(self._columns[key], str) else key
+        return (
+            self._columns[key]
+            if isinstance(key, int) and isinstance(self._columns[key], str)
+            else key
+        )
 
     def _worth(self, table: Table) -> tuple[Array | float, Array | float]:
         """Return the utility of y = 0, and what each unit of y adds to it."""
@@ -251,7 +265,9 @@ class ScreeningAllocator(BaseEstimator):
             raise ValueError("utility changed what y means since fit. Fit again.")
         if not pair:
             return 0.0, 1.0
-        bad, good = (_terms.read_amount(table, x, name, self._model.revealed) for name, x in pair.items())
+        bad, good = (
+            _terms.read_amount(table, x, name, self._model.revealed) for name, x in pair.items()
+        )
         return bad, good - bad
 
     def problem(self, X: Any) -> Problem:
@@ -271,7 +287,9 @@ class ScreeningAllocator(BaseEstimator):
         """
         table, group = self._read(X)
         model, revealed = self._model, self._model.revealed
-        screenable = _terms.read_screenable(table, self._key(self.screenable), group, self.groups_, revealed)
+        screenable = _terms.read_screenable(
+            table, self._key(self.screenable), group, self.groups_, revealed
+        )
         if not screenable.all():
             table.require(revealed, "Judging applicants who are not screenable")
         costs = {
@@ -305,7 +323,13 @@ class ScreeningAllocator(BaseEstimator):
         return self._solve(self.problem(X))
 
     def _solve(self, problem: Problem) -> Plan:
-        return solve(problem, thresholds=self.thresholds, solver=self.solver, n_jobs=self.n_jobs, verbose=self.verbose)
+        return solve(
+            problem,
+            thresholds=self.thresholds,
+            solver=self.solver,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
 
     def predict(self, X: Any) -> Array:
         """Return each applicant's probabilities of screening and of an allocation.
@@ -344,7 +368,9 @@ class ScreeningAllocator(BaseEstimator):
             table.require(self._model.revealed, "reveal")
             result = self._model.reveal(table.frame, group)
         elif y is None:
-            raise ValueError("With screening_features=None, pass the screening results: reveal(X, y).")
+            raise ValueError(
+                "With screening_features=None, pass the screening results: reveal(X, y)."
+            )
         else:
             result = self._target.read(read_y(y, table), complete=False)
         base, slope = self._worth(table)

@@ -96,9 +96,9 @@ class Limits:
         applies = (self.part[:, None] == part) | (self.part[:, None] == EVERYONE)
         return self.sign[:, None] * totals[self.quantity] * applies
 
-    def blocks(self, n_groups: int) -> Array:
+    def blocks(self, n_groups: int, apart: int | None = None) -> Array:
         """Give each constrained group a block. The others share one, so they are treated alike."""
-        named = self.parts_with(self.part != EVERYONE, n_groups)
+        named = self.parts_with(self.part != EVERYONE, n_groups) | (np.arange(n_groups) == apart)
         blocks = np.unique(np.where(named, np.arange(n_groups), -1), return_inverse=True)[1]
         return blocks.astype(np.min_scalar_type(2 * n_groups + 1))
 

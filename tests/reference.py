@@ -90,7 +90,10 @@ def random_problem(seed, most=14):
         return rng.choice(levels, kinds) * (1.0 if coarse else rng.uniform(0.5, 1.5, kinds))
 
     s, c = costs([0, 5, 10, 25, 50]), costs([0, 100, 100, 200, 200, 400, 400, 400])
-    groups, screenable = rng.choice(list("abc")[: rng.integers(1, 4)], kinds), rng.random(kinds) < 0.8
+    groups, screenable = (
+        rng.choice(list("abc")[: rng.integers(1, 4)], kinds),
+        rng.random(kinds) < 0.8,
+    )
     rows = rng.integers(kinds, size=rng.integers(1, 2 * most))
     groups, n = groups[rows], len(rows)
     rounded = np.round if coarse else float

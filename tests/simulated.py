@@ -32,7 +32,9 @@ def best_possible(X, strength, budget):
     """Return the utility per applicant that the true distributions earn on these rows."""
     levels, table = np.unique(np.round(_before(X), 2), return_inverse=True)
     changes = strength * np.linalg.norm(STRONG) * special.ndtri((np.arange(400) + 0.5) / 400)
-    distribution = SharedDiscrete(1_200 * special.expit(levels[:, None] + changes) - 200, table=table)
+    distribution = SharedDiscrete(
+        1_200 * special.expit(levels[:, None] + changes) - 200, table=table
+    )
     plan = solve(Problem(distribution, budget=budget, screening_cost=25, allocation_cost=1_000))
     truth = 1_200 * special.expit(_before(X) + _change(X, strength)) - 200
     return Trial(plan, truth, truth).with_screening.utility.mean()

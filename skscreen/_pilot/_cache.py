@@ -22,6 +22,8 @@ def learn_once(pilot: Pilot, memory: Any, *, n_jobs: int | None, verbose: int) -
     return pickle.loads(cached(pilot, (__version__, sklearn.__version__), n_jobs, verbose))
 
 
-def _learn_as_bytes(pilot: Pilot, versions: tuple[str, str], n_jobs: int | None, verbose: int) -> bytes:
+def _learn_as_bytes(
+    pilot: Pilot, versions: tuple[str, str], n_jobs: int | None, verbose: int
+) -> bytes:
     # joblib reads one string of bytes far faster than a forest's thousands of small arrays.
     return pickle.dumps(learn(pilot, n_jobs=n_jobs, verbose=verbose))

@@ -52,8 +52,8 @@ def calibrate(
 ) -> Calibration:
     """Regress y on the scores, with no negative weights, on top of an earlier estimate `base`.
 
-    The scores' effect is multiplied by ``1 - hurdle / deviance saved``, and so is dropped where
-    chance could explain it. If it is dropped, `base` stays exactly as it is.
+    The scores' effect is dropped unless the deviance that it saves clears the `hurdle`, and is
+    shrunk while it barely does. If it is dropped, `base` stays exactly as it is.
     """
     n, k = scores.shape
     centre = np.average(scores, axis=0, weights=weight)
@@ -67,13 +67,15 @@ def calibrate(
 
     _, null, _ = _fit(link, fixed, y, weight, offset, priors)
     design = np.column_stack([fixed, scores])
-    shares = _fit(link, design, y, weight, offset, np.r_[priors, np.full(k, _BLEND_PRIOR)], k)[0][-k:]
+    shares = _fit(link, design, y, weight, offset, np.r_[priors, np.full(k, _BLEND_PRIOR)], k)[0][
+        -k:
+    ]
     shares /= shares.sum() or 1
     # The prior has evened out the shares of similar models. It should not hold back their sum.
     design = np.column_stack([fixed, scores @ shares])
     full, loss, dispersion = _fit(link, design, y, weight, offset, np.r_[priors, 30], 1)
     saved = 2 * (null - loss) / dispersion
-    kept = full[-1] * max(1 - hurdle / saved, 0) if saved > 0 else 0.0
+    kept = full[-1] * (1 - (hurdle / saved) ** 2) if saved > hurdle else 0.0
     blend = shares * kept
     level, slope = np.zeros(n_groups), np.ones(n_groups)
     if base is not None and not kept:
@@ -89,18 +91,28 @@ def calibrate(
     return Calibration(level, slope, float(final[1]), centre, blend)
 
 
-def loss_and_slope(link: Link, score: Array, y: Array, weight: Array, *, signed: bool) -> tuple[float, float]:
+def loss_and_slope(
+    link: Link, score: Array, y: Array, weight: Array, *, signed: bool
+) -> tuple[float, float]:
     """Correct one score's level and slope. Only a `signed` score may run against y."""
     std = score.std()
     if std < 1e-12:
         return np.inf, 0.0
     design = np.column_stack([np.ones(len(y)), (score - score.mean()) / std])
-    coef, loss, _ = _fit(link, design, y, weight, np.zeros(len(y)), np.array([100, 30]), int(not signed))
+    coef, loss, _ = _fit(
+        link, design, y, weight, np.zeros(len(y)), np.array([100, 30]), int(not signed)
+    )
     return loss, float(coef[1] / std)
 
 
 def _fit(
-    link: Link, design: Array, y: Array, weight: Array, offset: Array, priors: Array, positive: int = 0
+    link: Link,
+    design: Array,
+    y: Array,
+    weight: Array,
+    offset: Array,
+    priors: Array,
+    positive: int = 0,
 ) -> tuple[Array, float, float]:
     """Fit a GLM whose last few coefficients are not negative. Return them, loss and dispersion.
 

@@ -28,7 +28,9 @@ def given_splits(cv: Any, X: Any, y: Array) -> int | list[tuple[Array, Array]]:
     return splits
 
 
-def training_masks(splits: int | list[tuple[Array, Array]], kept: Array, strata: list[Array], seed: int) -> tuple[Array, Array]:
+def training_masks(
+    splits: int | list[tuple[Array, Array]], kept: Array, strata: list[Array], seed: int
+) -> tuple[Array, Array]:
     """Return each kept row's fold, and for each fold the rows that it may learn from."""
     n = int(kept.sum())
     if isinstance(splits, int):
@@ -103,7 +105,9 @@ def fit_stage(
     cells = [(j, i) for j in range(len(kinds)) for i in folds]
     jobs = [(link, kinds[j], inputs, sample, i) for j, i in cells]
     held_out = [np.zeros((len(y), len(kind))) for kind in kinds]
-    for (j, i), scores in zip(cells, run_jobs(_held_out, jobs, label="Cross-fitting", **options), strict=True):
+    for (j, i), scores in zip(
+        cells, run_jobs(_held_out, jobs, label="Cross-fitting", **options), strict=True
+    ):
         held_out[j][fold == i] = scores
 
     chosen, columns, slopes = [], [], np.zeros(len(kinds))
@@ -121,7 +125,10 @@ def fit_stage(
         part = scores[rows] * slopes, y[rows], weight[rows], group[rows]
         return calibrate(link, *part, n_groups, hurdle=hurdle, base=earlier).rescaled(slopes)
 
-    calibration, offset = blend(np.ones(len(y), dtype=bool)), np.zeros(len(y)) if base is None else base
+    calibration, offset = (
+        blend(np.ones(len(y), dtype=bool)),
+        np.zeros(len(y)) if base is None else base,
+    )
     checked = np.zeros(len(y))
     for i in folds:
         checked[fold == i] = blend(train[i])(scores, group, offset)[fold == i]

@@ -34,9 +34,16 @@ def diagnose(
         seen = rows[screened[rows]]
 
         def mean(values: Array, among: Array) -> float:
-            return float(np.average(values[among], weights=sample.weight[among])) if len(among) else np.nan
+            return (
+                float(np.average(values[among], weights=sample.weight[among]))
+                if len(among)
+                else np.nan
+            )
 
-        gain, share = mean(loss_before - loss_after, seen), sample.weight[seen] / (sample.weight[seen].sum() or 1)
+        gain, share = (
+            mean(loss_before - loss_after, seen),
+            sample.weight[seen] / (sample.weight[seen].sum() or 1),
+        )
         error = np.linalg.norm(share * ((loss_before - loss_after)[seen] - gain))
         bins = np.array_split(rows[np.argsort(before[rows])], np.clip(len(rows) // 100, 1, 5))
         table.append(
@@ -47,9 +54,12 @@ def diagnose(
                 "loss_after": mean(loss_after, seen),
                 "observed": origin + unit * mean(sample.y, rows),
                 "predicted": origin + unit * mean(before, rows),
-                "calibration_error": abs(unit) * np.mean([abs(mean(sample.y - before, b)) for b in bins]),
+                "calibration_error": abs(unit)
+                * np.mean([abs(mean(sample.y - before, b)) for b in bins]),
                 "spread": abs(unit) * np.sqrt(mean(std**2, rows)),
-                "informative": bool(len(seen) >= ENOUGH_ROWS and gain > 2 * error and std[rows].any()),
+                "informative": bool(
+                    len(seen) >= ENOUGH_ROWS and gain > 2 * error and std[rows].any()
+                ),
             }
         )
     return pd.DataFrame(table, index=pd.Index(labels, name="group", tupleize_cols=False))

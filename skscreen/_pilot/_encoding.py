@@ -64,7 +64,15 @@ class _Number:
             width = float(np.median(np.abs(centred[centred != 0])))
             centred = np.arcsinh(centred / width)
         bounds = centred.min(), centred.max()
-        return cls(column.name, median, width, bounds, centred.mean(), centred.std(), len(known) < len(values))
+        return cls(
+            column.name,
+            median,
+            width,
+            bounds,
+            centred.mean(),
+            centred.std(),
+            len(known) < len(values),
+        )
 
     def names(self) -> list[str]:
         return [str(self.column), *[f"{self.column} is missing"] * self.flagged]
@@ -93,11 +101,16 @@ class _Category:
         filled = is_filled(column)
         counts = column[filled].astype(object).value_counts()
         common = sorted(counts[counts >= 3].items(), key=lambda item: (-item[1], str(item[0])))
-        levels = pd.Index([level for level, _ in common[:_MOST_LEVELS]], dtype=object, tupleize_cols=False)
+        levels = pd.Index(
+            [level for level, _ in common[:_MOST_LEVELS]], dtype=object, tupleize_cols=False
+        )
         return cls(column.name, levels, not filled.all())
 
     def names(self) -> list[str]:
-        return [*(f"{self.column}={x!r}" for x in self.levels), *[f"{self.column} is missing"] * self.flagged]
+        return [
+            *(f"{self.column}={x!r}" for x in self.levels),
+            *[f"{self.column} is missing"] * self.flagged,
+        ]
 
     def encode(self, column: pd.Series) -> list[Array]:
         codes, found = pd.factorize(column)
@@ -126,7 +139,9 @@ def _is_categorical(column: pd.Series) -> bool:
     numeric = np.array([_NUMBER.fullmatch(str(x)) is not None for x in counts.index], dtype=bool)
     if not text.any():
         return pd.api.types.infer_dtype(counts.index) in ("date", "time", "bytes")
-    if counts[numeric].sum() >= 0.9 * counts.sum() or (numeric.sum() >= 10 and numeric.mean() > 0.5):
+    if counts[numeric].sum() >= 0.9 * counts.sum() or (
+        numeric.sum() >= 10 and numeric.mean() > 0.5
+    ):
         strings = counts.index[text]
         value = next((x for x in strings if not x.replace(".", "", 1).isdigit()), strings[0])
         raise ValueError(
@@ -141,7 +156,9 @@ class Encoder:
 
     def __init__(self, frame: pd.DataFrame, columns: Sequence[Hashable], group: Hashable) -> None:
         self.parts = [
-            (_Category if name == group or _is_categorical(frame[name]) else _Number).fit(frame[name])
+            (_Category if name == group or _is_categorical(frame[name]) else _Number).fit(
+                frame[name]
+            )
             for name in columns
         ]
         self.names = [name for part in self.parts for name in part.names()] or ["constant"]

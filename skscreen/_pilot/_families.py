@@ -22,7 +22,7 @@ _MOST_SHAPES = 9  # for each group
 class Shapes:
     """Standardised residuals of pilot rows that share a group and have a similar estimate."""
 
-    tables: Array  # (n_shapes, _ATOMS), each with mean 0
+    tables: Array  # (n_shapes, _ATOMS), each with mean 0 and variance 1
     first: Array  # each group's first table
     edges: list[Array]  # for each group, the estimates at which one table gives way to the next
 
@@ -42,7 +42,9 @@ class Shapes:
         pooled = add(np.arange(len(mean)))
         members = (np.flatnonzero(sample.group == group) for group in range(n_groups))
         own = [add(rows) if _WINDOW // 2 <= len(rows) < len(mean) else pooled for rows in members]
-        return cls(np.array(tables), np.array([first for first, _ in own]), [edges for _, edges in own])
+        return cls(
+            np.array(tables), np.array([first for first, _ in own]), [edges for _, edges in own]
+        )
 
     def table_of(self, mean: Array, group: Array) -> Array:
         """Return each applicant's table."""
@@ -54,12 +56,12 @@ class Shapes:
 
 
 def _atoms(values: Array, weight: Array) -> Array:
-    """Summarise a sample by the means of equally likely slices, centred on zero."""
+    """Summarise a sample by the means of equally likely slices, then standardise."""
     order = np.argsort(values)
     mass = np.r_[0, np.cumsum(weight[order])] / weight.sum()
     partial = np.r_[0, np.cumsum((weight * values)[order])] / weight.sum()
     atoms = np.diff(np.interp(np.linspace(0, 1, _ATOMS + 1), mass, partial)) * _ATOMS
-    return atoms - atoms.mean()
+    return (atoms - atoms.mean()) / atoms.std() if atoms.std() > 1e-9 else np.zeros(_ATOMS)
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,9 @@ class Family:
     bounded: bool
     shapes: Shapes | None = None
 
-    def build(self, mean: Array, std: Array, group: Array, zero: Array | float, one: Array | float) -> Distribution:
+    def build(
+        self, mean: Array, std: Array, group: Array, zero: Array | float, one: Array | float
+    ) -> Distribution:
         """Return the distribution in utility, where results of 0 and 1 are worth `zero` and `one`."""
         span = one - zero
         if self.name == "normal":
@@ -89,10 +93,14 @@ class Family:
             tables, table, scale = _within_bounds(tables, table, mean, std)
         if np.any(span < 0):
             tables, table = np.vstack([tables, -tables]), table + len(tables) * (span < 0)
-        return SharedDiscrete(tables, table=table, shift=zero + span * mean, scale=np.abs(span) * scale)
+        return SharedDiscrete(
+            tables, table=table, shift=zero + span * mean, scale=np.abs(span) * scale
+        )
 
 
-def _within_bounds(tables: Array, table: Array, mean: Array, std: Array) -> tuple[Array, Array, Array]:
+def _within_bounds(
+    tables: Array, table: Array, mean: Array, std: Array
+) -> tuple[Array, Array, Array]:
     """Clip the shapes into [0, 1], once for each cell of similar means and spreads."""
     level = np.rint(8 * special.logit(np.clip(mean, 1e-5, 1 - 1e-5))).astype(int)
     width = np.rint(4 * np.log(np.clip(std, 1e-6, 1))).astype(int)

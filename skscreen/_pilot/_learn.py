@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 from .._validation import Array
-from ._crossfit import Sample, fit_stage, training_masks
+from ._crossfit import Fitted, Sample, fit_stage, training_masks
 from ._diagnostics import diagnose
 from ._encoding import Encoder
 from ._families import choose_family
 from ._links import Link
 from ._model import PilotModel, deviation, has_result, inputs_of, with_score
 from ._models import Inputs, Model, default_models, weight_parameter
-from ._user_model import check_estimator, frozen_model, unfitted_model
+from ._candidates import Candidates
 
 # The deviance that a model must save before it counts. Screening costs money, so it must show more.
-_HURDLE_BEFORE, _HURDLE_AFTER, _HURDLE_SPREAD = 2.0, 5.0, 4.0
+# Errors in the mean pass for differences in spread, so those must show the most.
+_HURDLE_BEFORE, _HURDLE_AFTER, _HURDLE_SPREAD = 2.0, 6.0, 20.0
 _FEWEST_RESULTS, _FEWEST_OUTCOMES, _FEWEST_OF_A_KIND = 10, 30, 3
 
 
@@ -44,7 +45,7 @@ class Pilot:
 
 
 def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
-    """Fit the three stages and choose the family."""
+    """Fit the stages and choose the family."""
     seed = int(np.random.default_rng().integers(2**31 - 1)) if pilot.seed is None else pilot.seed
     if np.isnan(pilot.y).all():
         raise ValueError("Input y contains NaN in every row: the pilot has no screening results.")
@@ -58,35 +59,53 @@ def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
     sample = Sample(y, pilot.weight[kept], group, fold, train).subset(np.ones(len(y), dtype=bool))
     seen, rows = sample.subset(screened), np.flatnonzero(screened)
     fit = partial(fit_stage, n_groups=n_groups, n_jobs=n_jobs, verbose=verbose)
-    candidates = _Candidates(pilot, frame, rows, link, y, seed)
+    candidates = Candidates(
+        pilot.estimator, frame, revealed, pilot.group_column, rows, link, y, seed
+    )
 
     known = Encoder(frame, candidates.before, pilot.group_column)
     inputs = inputs_of(known, frame)
-    before = fit(link, candidates.for_stage(inputs, y, after=False), inputs, sample, hurdle=_HURDLE_BEFORE)
-    everything, after, result, checked = None, None, seen.y, y.copy()
+    before = fit(
+        link, candidates.for_stage(inputs, y, after=False), inputs, sample, hurdle=_HURDLE_BEFORE
+    )
+    everything, after, refinement, result = None, None, None, seen.y
+    score, checked_before, checked_after = before.score, before.checked, y.copy()
     if revealed:
         everything = Encoder(frame.iloc[rows], list(frame.columns), pilot.group_column)
         full = inputs_of(everything, frame.iloc[rows])
         kinds = candidates.for_stage(full, seen.y, after=True)
-        after = fit(link, kinds, full, seen, hurdle=_HURDLE_AFTER, base=before.score[rows])
+        after = fit(link, kinds, full, seen, hurdle=_HURDLE_AFTER, base=score[rows])
         result = link.inverse(after.score)
-        checked[rows] = link.inverse(after.checked - before.score[rows] + before.checked[rows])
+        checked_after[rows] = link.inverse(after.checked - score[rows] + checked_before[rows])
+    if after and after.stage.calibration.blend.any() and pilot.estimator is None:
+        # The estimate before screening should be the mean of the one after it, which is also a
+        # far less noisy target than y. It counts as far as the pilot was screened.
+        ridge, _, kernel, _, trees = default_models(link, inputs, result, seed)
+        target = seen._replace(y=result)
+        refinement = fit(
+            link,
+            [ridge, kernel, trees],
+            inputs[rows],
+            target,
+            hurdle=_HURDLE_BEFORE,
+            base=score[rows],
+        )
+        shift = screened.mean() * (_everywhere(refinement, inputs, group, rows, score) - score)
+        score, checked_before = score + shift, checked_before + shift
 
-    mean, std, spread = link.inverse(before.score), np.zeros(len(y)), None
-    # The mean absolute change is twice the value of screening an applicant at the cutoff.
-    change = np.abs(result - mean[rows]) / np.sqrt(link.variance(mean[rows]))
+    mean, std, spread = link.inverse(score), np.zeros(len(y)), None
+    change = (result - mean[rows]) ** 2 / link.variance(mean[rows])
     spread_unit = float(np.average(change, weights=seen.weight))
     name = _family_name(pilot, link, y)
     if name == "bernoulli":
         std = np.sqrt(link.variance(mean))
-    elif spread_unit > 1e-10:
-        inputs, target = with_score(inputs, before.score), seen._replace(y=change / spread_unit)
-        spread = fit(Link.LOG, default_models(Link.LOG, inputs, target.y, seed), inputs[rows], target, hurdle=_HURDLE_SPREAD)
-        size = spread.stage(inputs, group)
-        size[rows] = spread.score
-        spread_unit = float(np.sqrt(seen.weight @ change**2 / (seen.weight @ np.exp(2 * spread.score))))
-        std = deviation(link, before.score, spread_unit * np.exp(size))
+    elif spread_unit > 1e-20:
+        inputs, target = with_score(inputs, score), seen._replace(y=change / spread_unit)
+        kinds = default_models(Link.LOG, inputs, target.y, seed)
+        spread = fit(Link.LOG, kinds, inputs[rows], target, hurdle=_HURDLE_SPREAD)
+        std = deviation(link, score, spread_unit * np.exp(_everywhere(spread, inputs, group, rows)))
 
+    estimates = link.inverse(checked_before), checked_after, std
     held_out = {"group": seen.group, "mean": mean[rows], "std": std[rows], "result": result}
     return PilotModel(
         link=link,
@@ -96,44 +115,29 @@ def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
         known=known,
         everything=everything,
         before=before.stage,
-        after=after and after.stage,
-        spread=spread and spread.stage,
+        after=after.stage if after else None,
+        refinement=refinement.stage if refinement else None,
+        refined_share=float(screened.mean()),
+        spread=spread.stage if spread else None,
         spread_unit=spread_unit,
-        family=choose_family(name, link is Link.LOGIT, mean[rows], std[rows], result, seen, n_groups),
+        family=choose_family(
+            name, link is Link.LOGIT, mean[rows], std[rows], result, seen, n_groups
+        ),
         diagnostics=diagnose(
-            link, sample, screened, link.inverse(before.checked), checked, std, pilot.labels, origin=origin, unit=unit
+            link, sample, screened, *estimates, pilot.labels, origin=origin, unit=unit
         ),
         held_out=pd.DataFrame(held_out).assign(weight=seen.weight),
         notes=_notes(pilot),
     )
 
 
-class _Candidates:
-    """Which models each stage tries."""
-
-    def __init__(self, pilot: Pilot, frame: pd.DataFrame, screened: Array, link: Link, y: Array, seed: int) -> None:
-        self.estimator, self.link, self.seed = pilot.estimator, link, seed
-        self.before = [column for column in frame.columns if column not in pilot.revealed]
-        self.revealed, self.frozen, self.stand_ins = pilot.revealed, None, None
-        if self.estimator is None:
-            return
-        check_estimator(self.estimator, link, y)
-        if Model(self.estimator).frozen:
-            self.frozen = frozen_model(self.estimator, frame, self.before, pilot.group_column)
-        elif self.revealed:
-            self.stand_ins = frame.iloc[screened][self.revealed].bfill().iloc[:1]
-
-    def for_stage(self, inputs: Inputs, y: Array, *, after: bool) -> list[list[Model]]:
-        if self.estimator is None:
-            return default_models(self.link, inputs, y, self.seed)
-        if self.frozen is None:
-            visible = list(inputs.raw.columns) if after else self.before
-            stand_ins = None if after else self.stand_ins
-            return [[unfitted_model(self.estimator, self.link, inputs, y, visible, stand_ins, self.seed)]]
-        # A frozen score serves the stage whose columns it reads, and the default does the other.
-        if after == any(column in self.revealed for column in self.frozen.columns):
-            return [[self.frozen]]
-        return default_models(self.link, inputs, y, self.seed)
+def _everywhere(
+    fitted: Fitted, inputs: Inputs, group: Array, rows: Array, base: Array | float = 0.0
+) -> Array:
+    """Score every pilot row: out of fold in the `rows` that the stage learned from."""
+    score = fitted.stage(inputs, group, base)
+    score[rows] = fitted.score
+    return score
 
 
 def _check_size(y: Array, screened: Array, has_outcomes: bool) -> None:
@@ -190,6 +194,10 @@ def _notes(pilot: Pilot) -> list[str]:
             "columns that screening reveals in screening_features."
         )
     weighted = np.ptp(pilot.weight[pilot.weight > 0]) > 0
-    if weighted and estimator is not None and not (Model(estimator).frozen or weight_parameter(estimator)):
+    if (
+        weighted
+        and estimator is not None
+        and not (Model(estimator).frozen or weight_parameter(estimator))
+    ):
         notes.append("The estimator takes no sample_weight, so only its recalibration is weighted.")
     return notes

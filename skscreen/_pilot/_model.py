@@ -31,6 +31,8 @@ class PilotModel:
     everything: Encoder | None
     before: Stage
     after: Stage | None
+    refinement: Stage | None
+    refined_share: float
     spread: Stage | None
     spread_unit: float
     family: Family
@@ -47,15 +49,19 @@ class PilotModel:
         for chunk in chunks(len(frame), _CHUNK):
             part, codes, open_ = frame.iloc[chunk], group[chunk], screenable[chunk]
             inputs = inputs_of(self.known, part.drop(columns=self.revealed, errors="ignore"))
-            score = self.before(inputs, codes)
+            score = first = self.before(inputs, codes)
+            if self.refinement is not None:
+                score = first + self.refined_share * (self.refinement(inputs, codes, first) - first)
             if self.spread is not None and open_.any():
                 rows = np.flatnonzero(open_)
                 size = self.spread(with_score(inputs[rows], score[rows]), codes[rows])
-                std[rows + chunk.start] = deviation(self.link, score[rows], self.spread_unit * np.exp(size))
+                std[rows + chunk.start] = deviation(
+                    self.link, score[rows], self.spread_unit * np.exp(size)
+                )
             if self.after is not None and not open_.all():
                 rows = np.flatnonzero(~open_)
                 rows = rows[has_result(part.iloc[rows], self.revealed)]
-                score[rows] = self._after(part.iloc[rows], codes[rows], score[rows])
+                score[rows] = self._after(part.iloc[rows], codes[rows], first[rows])
             mean[chunk] = self.link.inverse(score)
         if self.family.name == "bernoulli":
             std = screenable * np.sqrt(mean * (1 - mean))
@@ -70,11 +76,16 @@ class PilotModel:
 
     def reveal(self, frame: pd.DataFrame, group: Array) -> Array:
         """Return the post-screening estimate of y, or NaN where the screening columns are empty."""
-        result, filled = np.full(len(frame), np.nan), np.flatnonzero(has_result(frame, self.revealed))
+        result, filled = (
+            np.full(len(frame), np.nan),
+            np.flatnonzero(has_result(frame, self.revealed)),
+        )
         for chunk in chunks(len(filled), _CHUNK):
             rows = filled[chunk]
             part = frame.iloc[rows]
-            score = self.before(inputs_of(self.known, part.drop(columns=self.revealed)), group[rows])
+            score = self.before(
+                inputs_of(self.known, part.drop(columns=self.revealed)), group[rows]
+            )
             result[rows] = self.link.inverse(self._after(part, group[rows], score))
         return self.origin + self.unit * result
 
@@ -103,4 +114,4 @@ def deviation(link: Link, score: Array, relative: Array) -> Array:
     """Return a standard deviation. A probability cannot vary more than the outcome itself."""
     if link is Link.LOGIT:
         relative = np.minimum(relative, 1)
-    return relative * np.sqrt(link.variance(link.inverse(score)))
+    return np.sqrt(relative * link.variance(link.inverse(score)))

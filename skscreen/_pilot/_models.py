@@ -55,7 +55,10 @@ class Model:
         mean = float(np.average(y, weights=weight))
         if self.frozen:
             # A regressor may give points, such as 300 to 850, and not a probability.
-            points = not is_classifier(self.estimator) and np.ptp(np.r_[0, 1, np.ravel(self.estimator.predict(self._view(inputs)))]) > 2
+            points = (
+                not is_classifier(self.estimator)
+                and np.ptp(np.r_[0, 1, np.ravel(self.estimator.predict(self._view(inputs)))]) > 2
+            )
             return replace(self, mean=mean, on_link=bool(points))
         if y.min() == y.max():
             return replace(self, estimator=None, mean=mean)
@@ -105,7 +108,9 @@ class Model:
         raw = inputs.raw.reset_index(drop=True)
         if self.stand_ins is not None:
             constants = self.stand_ins.iloc[np.zeros(len(raw), dtype=int)].reset_index(drop=True)
-            raw = pd.concat([raw.drop(columns=constants.columns, errors="ignore"), constants], axis=1)
+            raw = pd.concat(
+                [raw.drop(columns=constants.columns, errors="ignore"), constants], axis=1
+            )
         raw = raw[list(self.columns)]
         named = self.takes == "raw" and any(isinstance(name, str) for name in self.columns)
         return raw if named else raw.to_numpy()
@@ -128,9 +133,14 @@ def default_models(link: Link, inputs: Inputs, y: Array, seed: int) -> list[list
     if link is Link.LOGIT and np.isin(y, (0, 1)).all():
         logistic = partial(LogisticRegression, max_iter=1_000, random_state=seed)
         # scikit-learn 1.8 replaced `penalty` by `l1_ratio`.
-        l1 = {"penalty": "l1"} if logistic().get_params().get("penalty") == "l2" else {"l1_ratio": 1}
+        l1 = (
+            {"penalty": "l1"} if logistic().get_params().get("penalty") == "l2" else {"l1_ratio": 1}
+        )
         ridge = [logistic(C=c) for c in (0.003, 0.03, 0.5)]
-        lasso = [logistic(C=c / n**0.5, solver="liblinear", intercept_scaling=10, **l1) for c in (0.7, 1.1, 1.8, 4)]
+        lasso = [
+            logistic(C=c / n**0.5, solver="liblinear", intercept_scaling=10, **l1)
+            for c in (0.7, 1.1, 1.8, 4)
+        ]
         smooth = [logistic(C=c) for c in (1, 10)]
     else:
         noise = float(link.score(y, y.mean()).std()) / n**0.5
@@ -140,7 +150,10 @@ def default_models(link: Link, inputs: Inputs, y: Array, seed: int) -> list[list
     leaf = int(np.clip(n**0.5 / 2, 4, 200))
     extra = partial(ExtraTreesRegressor, max_features=0.5, random_state=seed)
     if link is Link.LOG:  # a spread matters less than a mean, and is noisier
-        return [[Model(x, on_link=True) for x in ridge], [Model(extra(30, min_samples_leaf=2 * leaf))]]
+        return [
+            [Model(x, on_link=True) for x in ridge],
+            [Model(extra(30, min_samples_leaf=2 * leaf))],
+        ]
 
     gamma = 0.5 / (inputs.matrix.var(axis=0).sum() or 1)
     kernel = Nystroem(gamma=gamma, n_components=int(np.clip(n // 4, 1, 150)), random_state=seed)

@@ -51,7 +51,9 @@ class Table:
             frame = frame.set_axis(range(frame.shape[1]), axis=1)
         elif not frame.columns.is_unique:
             repeated = frame.columns[frame.columns.duplicated()][0]
-            raise ValueError(f"X has several columns named {repeated!r}. Rename or drop all but one.")
+            raise ValueError(
+                f"X has several columns named {repeated!r}. Rename or drop all but one."
+            )
         return cls(frame, X, named)
 
     def __len__(self) -> int:
@@ -61,6 +63,14 @@ class Table:
     def index(self) -> pd.Index | None:
         """The user's row labels, if the table has any."""
         return self.native.index if isinstance(self.native, pd.DataFrame) else None
+
+    def rows(self, positions: Array) -> Any:
+        """Return some rows of X, in the user's own type."""
+        if isinstance(self.native, pd.DataFrame):
+            return self.native.iloc[positions]
+        if isinstance(self.native, np.ndarray):
+            return self.native[positions]
+        return nw.from_native(self.native, eager_only=True)[positions].to_native()
 
     def find(self, key: Any, parameter: str) -> Hashable:
         """Return the label of the column that a parameter names or numbers."""
@@ -73,7 +83,9 @@ class Table:
                 )
             return columns[key]
         if not isinstance(key, str):
-            raise ValueError(f"{parameter} must name a column of X or give its position, got {key!r}.")
+            raise ValueError(
+                f"{parameter} must name a column of X or give its position, got {key!r}."
+            )
         if not self.named:
             raise ValueError(
                 f"{parameter} names the column {key!r}, but X has no column names, only the "
@@ -99,7 +111,9 @@ class Table:
             chosen = [self.find(selection, parameter)]
         elif len(selection) and all(isinstance(item, bool | np.bool_) for item in selection):
             if len(selection) != len(columns):
-                raise ValueError(f"{parameter} has {len(selection)} flags for {len(columns)} columns.")
+                raise ValueError(
+                    f"{parameter} has {len(selection)} flags for {len(columns)} columns."
+                )
             chosen = list(columns[np.asarray(selection, dtype=bool)])
         else:
             chosen = [self.find(key, parameter) for key in selection]

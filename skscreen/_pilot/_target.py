@@ -27,7 +27,9 @@ class Target:
         if pos_label is None:
             return cls(as_utility)
         if as_utility:
-            raise ValueError("pos_label needs utility=(if bad, if good): without it, y is the utility.")
+            raise ValueError(
+                "pos_label needs utility=(if bad, if good): without it, y is the utility."
+            )
         found = [plain(label) for label in pd.unique(y[~pd.isna(y)])]
         if len(found) > 2:
             raise ValueError(
@@ -54,7 +56,9 @@ class Target:
         try:
             values = to_floats(y, "y")
         except ValueError as error:
-            raise ValueError(f"Unknown label type: {error} Or, if y holds outcomes: {advice}.") from None
+            raise ValueError(
+                f"Unknown label type: {error} Or, if y holds outcomes: {advice}."
+            ) from None
         require(~np.isinf(values), values, "Input y contains infinity: it", "finite")
         if not self.as_utility and ((values < 0) | (values > 1)).any():
             raise ValueError(

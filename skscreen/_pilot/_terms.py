@@ -47,7 +47,9 @@ def utility_pair(utility: Any) -> dict[str, Any]:
     return {"utility if bad": utility[0], "utility if good": utility[1]}
 
 
-def check_amount(table: Table, term: Any, name: str, revealed: Sequence[Hashable], minimum: float) -> None:
+def check_amount(
+    table: Table, term: Any, name: str, revealed: Sequence[Hashable], minimum: float
+) -> None:
     """Check a cost or a utility against the pilot, whose own amounts are never used."""
     if isinstance(term, str):
         numbers_in(table.frame[known_column(table, term, name, revealed)])
@@ -76,15 +78,23 @@ def read_amount(
 
 
 def read_screenable(
-    table: Table, screenable: Any, group: Array, labels: Sequence[Hashable], revealed: Sequence[Hashable]
+    table: Table,
+    screenable: Any,
+    group: Array,
+    labels: Sequence[Hashable],
+    revealed: Sequence[Hashable],
 ) -> Array:
     """Mark who can be screened."""
     if screenable is None:
         return np.ones(len(table), dtype=bool)
     if isinstance(screenable, str) and screenable in labels and screenable not in table.frame:
-        raise ValueError(f"screenable={screenable!r} names no column. For a group, write [{screenable!r}].")
+        raise ValueError(
+            f"screenable={screenable!r} names no column. For a group, write [{screenable!r}]."
+        )
     if isinstance(screenable, Iterable) and not isinstance(screenable, str):
         subject = "screenable names the group"
-        return np.isin(group, [locate(label, labels, subject, "pilot's groups") for label in screenable])
+        return np.isin(
+            group, [locate(label, labels, subject, "pilot's groups") for label in screenable]
+        )
     column = known_column(table, screenable, "screenable", revealed)
     return as_mask(table.frame[column], len(table), f"The screenable column {column!r}")

@@ -49,7 +49,13 @@ class Policy:
         return [utility, self.screen * screening_cost + count * allocation_cost, count, self.screen]
 
     def totals(
-        self, mean: Array, screening: Array, allocation: Array, weight: Array, part: Array, n_parts: int
+        self,
+        mean: Array,
+        screening: Array,
+        allocation: Array,
+        weight: Array,
+        part: Array,
+        n_parts: int,
     ) -> Array:
         """Add up the `amounts` within parts, given the means and the two costs."""
         totals = np.zeros((4, n_parts))

@@ -105,7 +105,9 @@ def _decide(choice: Choice, start: Array, rows: Array) -> Array:
     return funded
 
 
-def _best_subset(gain: Array, earned: float, matrix: Array, limit: Array, gives: Array) -> Array | None:
+def _best_subset(
+    gain: Array, earned: float, matrix: Array, limit: Array, gives: Array
+) -> Array | None:
     """Meet the floors, or else miss them by the least; then gain the most."""
     n, n_gives = len(gain), gives.shape[1]
     matrix = np.hstack([matrix, -gives / _ITEM, np.zeros((len(limit), 1))])

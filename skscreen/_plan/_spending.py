@@ -36,7 +36,9 @@ class Choice:
         left = np.where(limits.quantity == COST, np.maximum(limits.value - spent, 0), limits.value)
         limits = replace(limits, value=left)[limits.quantity != SCREENINGS]
         block = blocks[problem._codes[rows]].astype(np.intp)
-        return cls(value, problem.allocation_cost[rows], weight, block, limits, int(blocks.max()) + 1)
+        return cls(
+            value, problem.allocation_cost[rows], weight, block, limits, int(blocks.max()) + 1
+        )
 
     def totals(self, share: Array | float, part: Array, n_parts: int) -> Array:
         """Add up a share of each item, within parts."""
@@ -125,7 +127,9 @@ def _refine(choice: Choice, cell: Array, allowed: float | None) -> Spending:
             matrix = np.vstack([matrix, np.r_[np.zeros(n_cells), np.ones(n_gives)]])
             limit = np.append(limit, allowed + 1e-10)
         weight = size.sum() if seeking else 0.0
-        cost = np.r_[-(reward[:, block] * totals).sum(axis=0) / size / unit, np.full(n_gives, weight)]
+        cost = np.r_[
+            -(reward[:, block] * totals).sum(axis=0) / size / unit, np.full(n_gives, weight)
+        ]
         upper = np.r_[size, np.full(n_gives, np.inf)]
         solution = linear_program(cost, matrix, limit, lower=0, upper=upper)
         if solution is None:  # a shortfall too small to be seen at first

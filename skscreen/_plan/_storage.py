@@ -57,7 +57,9 @@ def save(
     }
     arrays = {"rules": rules, "prices": prices}
     for name in kind._fields():
-        (arrays if name in kind._shared else by_row)[f"distribution_{name}"] = getattr(distribution, name)
+        (arrays if name in kind._shared else by_row)[f"distribution_{name}"] = getattr(
+            distribution, name
+        )
     arrays |= {name: array[:1] if is_repeated(array) else array for name, array in by_row.items()}
     header = {
         "format": FORMAT,

@@ -21,8 +21,16 @@ _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "timestamp": (datetime.datetime, lambda x: x.isoformat(), pd.Timestamp),
     "date": (datetime.date, lambda x: x.isoformat(), datetime.date.fromisoformat),
     "timedelta": (datetime.timedelta, lambda x: pd.Timedelta(x).isoformat(), pd.Timedelta),
-    "period": (pd.Period, lambda x: [x.ordinal, x.freqstr], lambda x: pd.Period(ordinal=x[0], freq=x[1])),
-    "interval": (pd.Interval, lambda x: encode((x.left, x.right, x.closed)), lambda x: pd.Interval(*decode(x))),
+    "period": (
+        pd.Period,
+        lambda x: [x.ordinal, x.freqstr],
+        lambda x: pd.Period(ordinal=x[0], freq=x[1]),
+    ),
+    "interval": (
+        pd.Interval,
+        lambda x: encode((x.left, x.right, x.closed)),
+        lambda x: pd.Interval(*decode(x)),
+    ),
     "bytes": (bytes, bytes.hex, bytes.fromhex),
     "decimal": (decimal.Decimal, str, decimal.Decimal),
     "uuid": (uuid.UUID, str, uuid.UUID),

@@ -57,7 +57,9 @@ def grid(problem: Problem, thresholds: Any) -> list[Candidate]:
     elif isinstance(thresholds, Mapping):
         given = {locate(k, labels, "thresholds names the group"): v for k, v in thresholds.items()}
         for group in set(swept) - set(given):
-            raise ValueError(f"thresholds has no values for the screenable group {labels[group]!r}.")
+            raise ValueError(
+                f"thresholds has no values for the screenable group {labels[group]!r}."
+            )
         axes = [_listed_axis(given[group]) for group in swept]
     else:
         axes = [_listed_axis(thresholds)] * len(swept)
@@ -84,13 +86,17 @@ def _check_size(size: int, n_groups: int) -> None:
 def _listed_axis(values: Any) -> Array:
     axis = np.atleast_1d(as_floats(values, "thresholds"))
     if axis.ndim != 1 or not len(axis):
-        raise ValueError("thresholds must be a flat list of values, or a dict of such lists by group.")
+        raise ValueError(
+            "thresholds must be a flat list of values, or a dict of such lists by group."
+        )
     return np.unique(axis)
 
 
 def _even_axis(problem: Problem, group: int, points: int) -> Array:
     """Span the group's results, in utility per unit of cost."""
-    rows = np.flatnonzero((problem._codes == group) & problem.screenable & (problem.allocation_cost > 0))
+    rows = np.flatnonzero(
+        (problem._codes == group) & problem.screenable & (problem.allocation_cost > 0)
+    )
     low, high = problem.distribution._take(rows)._range()
     cost, limits = problem.allocation_cost[rows], problem._limits
     # Only a count floor can make a loss worth funding.

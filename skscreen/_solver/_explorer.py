@@ -17,13 +17,13 @@ _POINT, _EDGE = 5e-7, 1e-11  # tolerances for a point on a curve, and for where 
 
 
 class Explorer:
-    """Answers for variants of a problem that constrain no other groups than it does.
+    """Answers for variants of a problem that constrain only its groups, or the group `apart`.
 
     Every answer starts from the responses that the earlier ones needed.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.blocks = problem._limits.blocks(len(problem.group_labels))
+    def __init__(self, problem: Problem, apart: int | None = None) -> None:
+        self.blocks = problem._limits.blocks(len(problem.group_labels), apart)
         self.search = Search(Pool.of(problem, self.blocks)[0])
 
     def _goal(self, problem: Problem) -> Goal:
@@ -40,11 +40,15 @@ class Explorer:
         cost, screenings = found.totals[[COST, SCREENINGS]].sum(axis=1)
         return np.array([goal.value(found.totals) + goal.targets(), cost, screenings, price])
 
-    def optimum(self, problem: Problem, quantity: int, group: int | None = None) -> float:
-        """Return a total of the best policy, for one group or for everyone."""
+    def optimum(self, problem: Problem, quantity: int, group: int) -> float:
+        """Return one group's total under the best policy."""
         found = best_prices(self.search, self._goal(problem), _EDGE)
-        totals = self._required(found, problem).totals[quantity]
-        return float(totals.sum() if group is None else totals[self.blocks[group]])
+        return float(self._required(found, problem).totals[quantity, self.blocks[group]])
+
+    def saturating_cost(self, problem: Problem) -> float:
+        """Return what the best policy spends."""
+        found = best_prices(self.search, self._goal(problem), _EDGE)
+        return float(self._required(found, problem).totals[COST].sum())
 
     def extreme(self, problem: Problem, quantity: int, group: int, sign: int = 1) -> float:
         """Return the most of a quantity that a group can get, or with a negative sign the least."""

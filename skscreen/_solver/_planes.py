@@ -89,7 +89,9 @@ class Planes:
 
         applies = (limits.part == block[:, None]) | (limits.part == EVERYONE)
         cut, row = np.nonzero(applies)
-        tilt = (limits.sign * self.radius)[row] * change[response[cut], limits.quantity[row], block[cut]]
+        tilt = (limits.sign * self.radius)[row] * change[
+            response[cut], limits.quantity[row], block[cut]
+        ]
         cuts = np.arange(len(block))
         matrix = sparse.csc_array(
             (

@@ -35,7 +35,9 @@ class Program:
     def __init__(self, pool: Pool, goal: Goal, candidate: Candidate) -> None:
         self.pool, self.goal, self.candidate = pool, goal, candidate
         parts = [self._options(rows) for rows in chunks(len(pool))]
-        allowed, self.tails, near = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        allowed, self.tails, near = (
+            np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
+        )
         self.near = near  # the rows of the pool that `tails` describes
         self.start = np.select(list(allowed), np.arange(4, dtype=np.int8))
 
@@ -58,7 +60,9 @@ class Program:
         pool, (lower, upper, decides, _) = self.pool, self.candidate
         mean, block = pool.mean[rows], pool.block[rows]
         low, high = (cutoffs(rule, block, pool.allocation_cost[rows]) for rule in (lower, upper))
-        cheap, dear = (screening_prices(r, block, pool.screening_cost[rows]) for r in (lower, upper))
+        cheap, dear = (
+            screening_prices(r, block, pool.screening_cost[rows]) for r in (lower, upper)
+        )
         could = pool.value_bound(rows, low) + (high - low) >= cheap
         near = np.flatnonzero(could if decides else pool.screenable[rows])
         chance_high, gain_high = pool.tail(near + rows.start, high[near])
@@ -73,8 +77,12 @@ class Program:
             at_low = screening_values(chance_low, gain_low, mean, low)
             at_high = screening_values(chance_high, gain_high, mean, high)
             # The value of screening peaks where the cutoff is the mean.
-            most = np.maximum(at_low, at_high) + np.where((low < mean) & (mean < high), high - low, 0)
-            sure = strict & (np.minimum(at_low, at_high) > dear[near]) & (chance_low < 1 - _NEGLIGIBLE)
+            most = np.maximum(at_low, at_high) + np.where(
+                (low < mean) & (mean < high), high - low, 0
+            )
+            sure = (
+                strict & (np.minimum(at_low, at_high) > dear[near]) & (chance_low < 1 - _NEGLIGIBLE)
+            )
             allowed[:SCREEN, near[sure]] = False
             strict, ties = strict & (most >= cheap[near]), ties & (most >= cheap[near])
         allowed[SCREEN, near], allowed[SCREEN_AND_TIES, near] = strict, ties
@@ -133,7 +141,9 @@ class Program:
         for k in np.unique(option):
             inside = movable[k, self.bundle]
             rows = self.open[inside]
-            step = self._amounts(rows, np.full(len(rows), k)) - self._amounts(rows, self.start[rows])
+            step = self._amounts(rows, np.full(len(rows), k)) - self._amounts(
+                rows, self.start[rows]
+            )
             for quantity, column in enumerate(step * pool.weight[rows]):
                 summed = np.bincount(self.bundle[inside], column, len(self.first))
                 change[quantity, option == k] = summed[bundle[option == k]]
@@ -186,7 +196,9 @@ class Program:
         always = np.flatnonzero(screen == 1)
         high = cutoffs(self.candidate.high, pool.block[always], pool.allocation_cost[always])
         low = cutoffs(self.candidate.low, pool.block[always], pool.allocation_cost[always])
-        outright[always] = np.where(pool.mean[always] > high, 1, (pool.mean[always] > low) * tie[always])
+        outright[always] = np.where(
+            pool.mean[always] > high, 1, (pool.mean[always] > low) * tie[always]
+        )
         tie = np.where(screen == 0, outright, tie)
 
         chance, gain = np.zeros((2, len(pool)))

@@ -51,7 +51,9 @@ def solve_with_pulp(
         raise SolverError(f"The solver needs a temporary folder: {error}. {_ADVICE}") from error
     with private as folder:
         if isinstance(solver, str) or _is_plain_cbc(solver):
-            return _run_cbc(model, len(x), Path(folder), None if isinstance(solver, str) else solver)
+            return _run_cbc(
+                model, len(x), Path(folder), None if isinstance(solver, str) else solver
+            )
         return _run_other(model, x, folder, solver)
 
 

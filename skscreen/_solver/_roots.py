@@ -105,7 +105,9 @@ class Roots:
             mixture = np.zeros((len(rules), len(self.blocks)))
             mixture[order, self.blocks] = np.vstack([edge, share]) - np.vstack([share, 0 * edge])
         binds = np.isfinite(root) & ~(self.free & (root >= price))
-        return self._proposal(price, np.where(binds, self._near(root, low[-1], low[0]), root), mixture)
+        return self._proposal(
+            price, np.where(binds, self._near(root, low[-1], low[0]), root), mixture
+        )
 
     def _first(self) -> Proposal:
         if self.start is not None:
@@ -147,7 +149,9 @@ class Roots:
 
 def _ratio(top: Array, bottom: Array, otherwise: float) -> Array:
     with np.errstate(over="ignore"):
-        return np.divide(top, bottom, out=np.full(np.shape(top), float(otherwise)), where=bottom > 0)
+        return np.divide(
+            top, bottom, out=np.full(np.shape(top), float(otherwise)), where=bottom > 0
+        )
 
 
 def _fill(spare: Array, slope: Array, money: float) -> tuple[Array, float, bool]:

@@ -39,7 +39,9 @@ class Search:
         nobody[0] = np.inf
         self.rules, self.responses = [nobody], [np.zeros((4, pool.n_blocks))]
 
-    def run(self, goal: Goal, tolerance: float, *, settle: bool = False, passes: int = 400) -> Found | None:
+    def run(
+        self, goal: Goal, tolerance: float, *, settle: bool = False, passes: int = 400
+    ) -> Found | None:
         """Return the best prices for a goal, or None if its limits cannot be met.
 
         With `settle`, every block's rule converges, however little that block adds to the total.
@@ -55,7 +57,14 @@ class Search:
                 return None
             if last is not None and len(self.pool) >= _LARGE:
                 # The last prices may already prove the new mixture, which spares a pass.
-                found = _judge(goal, last[0]._replace(mixture=proposal.mixture), last[1], rules, responses, settle)
+                found = _judge(
+                    goal,
+                    last[0]._replace(mixture=proposal.mixture),
+                    last[1],
+                    rules,
+                    responses,
+                    settle,
+                )
                 if found is not None and found.error <= tolerance:
                     return found
             response = self._respond(proposal.rule, rules)

@@ -37,7 +37,10 @@ _COLUMNS: dict[str, tuple[int, str] | None] = {
     "savings_status": (1, "<100|100<=X<500|500<=X<1000|>=1000|no known savings"),
     "employment": (1, "unemployed|<1|1<=X<4|4<=X<7|>=7"),
     "installment_commitment": None,
-    "personal_status": (1, "male div/sep|female div/dep/mar|male single|male mar/wid|female single"),
+    "personal_status": (
+        1,
+        "male div/sep|female div/dep/mar|male single|male mar/wid|female single",
+    ),
     "other_parties": (1, "none|co applicant|guarantor"),
     "residence_since": None,
     "property_magnitude": (1, "real estate|life insurance|car|no known property"),
@@ -54,7 +57,10 @@ _CLASSES = {"1": "good", "2": "bad"}
 
 
 def fetch_german_credit(
-    path: str | os.PathLike[str] | None = None, *, data_home: str | None = None, return_X_y: bool = False
+    path: str | os.PathLike[str] | None = None,
+    *,
+    data_home: str | None = None,
+    return_X_y: bool = False,
 ) -> Any:
     """Load German Credit: 1,000 loans, 700 of them good.
 
@@ -111,7 +117,9 @@ def _read(path: Path) -> pd.DataFrame:
         for i, levels in enumerate(_COLUMNS.values(), 1)
     ]
     names, rows = [*_COLUMNS, "class"], []
-    for number, line in enumerate(raw.decode("utf-16" if wide else "utf-8-sig", "replace").splitlines(), 1):
+    for number, line in enumerate(
+        raw.decode("utf-16" if wide else "utf-8-sig", "replace").splitlines(), 1
+    ):
         if not (cells := re.findall(r'[^\s,;"\x1a]+', line)):
             continue
         where = f"{str(path)!r}, line {number}"
@@ -124,7 +132,9 @@ def _read(path: Path) -> pd.DataFrame:
         for name, known, cell in zip(names, [*codes, _CLASSES], cells, strict=True):
             if not (cell in known if known else cell.isdecimal()):
                 expected = f"one of {', '.join(known)}" if known else "a whole number"
-                raise ValueError(f"{where}: {name} is {cell!r}, and should be {expected}. Pass UCI's german.data.")
+                raise ValueError(
+                    f"{where}: {name} is {cell!r}, and should be {expected}. Pass UCI's german.data."
+                )
             row.append(known[cell] if known else int(cell))
         rows.append(row)
     if not rows:

@@ -72,7 +72,9 @@ def _applicants(n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Array]:
         {
             "file": np.where(thin, "thin", "thick"),
             "age": np.clip(rng.normal(np.where(thin, 31, 43), 10), 18, 80).astype(int),
-            "income": np.where(rng.random(n) < 0.05, np.nan, np.round(np.exp(10.2 + 0.45 * means), -2)),
+            "income": np.where(
+                rng.random(n) < 0.05, np.nan, np.round(np.exp(10.2 + 0.45 * means), -2)
+            ),
             "employment": pd.Categorical.from_codes(job, list(_EMPLOYMENT)),
             "region": rng.choice(["north", "east", "south", "west"], n),
             "owns_home": rng.random(n) < expit(0.7 * means - thin),
@@ -84,6 +86,8 @@ def _applicants(n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Array]:
         },
         index=pd.RangeIndex(1, n + 1, name="applicant"),
     )
-    effects = np.array(list(_EMPLOYMENT.values()))[job] + 0.25 * means - 0.3 * np.log(amount / 1_000)
+    effects = (
+        np.array(list(_EMPLOYMENT.values()))[job] + 0.25 * means - 0.3 * np.log(amount / 1_000)
+    )
     record = np.where(thin, 0.1 + 2.0 * reliability, 0.5 + 0.4 * reliability + 0.45 * history)
     return X, expit(effects + record)

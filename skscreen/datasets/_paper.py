@@ -87,7 +87,9 @@ def make_paper_pool(
             f'information and cost must be "high" or "low", got {information!r} and {cost!r}.'
         )
     n = as_count(n_applicants, "n_applicants", minimum=2)
-    seed = random_state if isinstance(random_state, int | np.integer) else as_generator(random_state)
+    seed = (
+        random_state if isinstance(random_state, int | np.integer) else as_generator(random_state)
+    )
     rng = np.random.default_rng(seed)
     probability = np.r_[rng.beta(25, 25, n // 2), rng.beta(35, 15, n - n // 2)]
     targeted = np.arange(n) < n // 2

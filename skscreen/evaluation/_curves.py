@@ -1,0 +1,260 @@
+"""Trade-off curves: total utility against one group's share, and against the budget."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._constraints import GroupCount, GroupUtility
+from .._labels import locate
+from .._limits import COUNT, UTILITY
+from .._parallel import run_jobs
+from .._plan import Plan
+from .._plan._tables import as_html, as_text
+from .._problem import Problem
+from .._solver import Explorer, solve
+from .._validation import Array, as_count, as_floats, chunks
+
+_STRETCH = 13  # neighbouring points in one job, which share their work
+
+
+@dataclass(frozen=True, repr=False)
+class Curve:
+    """The best utility at each value of one limit. :func:`frontier` and :func:`budget_curve` make it.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each point: the limit's value (``group_utility``, ``group_count`` or
+        ``budget``), ``utility``, ``utility_no_screening``, their difference ``gain``, and with
+        screening ``spent``, ``screened`` and ``budget_price``. NaN marks what is infeasible.
+        Each utility is within 1e-6 of the best.
+    group : hashable or None
+        The group of a frontier.
+
+    Examples
+    --------
+    >>> from skscreen.datasets import make_paper_example
+    >>> curve = budget_curve(make_paper_example())
+    >>> round(curve.plan(1_000).expected_utility)
+    2000
+    """
+
+    table: pd.DataFrame
+    group: Hashable
+    _at: Callable[[float], Problem]
+
+    def plan(self, value: float, *, screening: bool = True, **options: Any) -> Plan:
+        """Return the plan at any value of the limit, whether or not the table lists it.
+
+        Parameters
+        ----------
+        value : float
+            The group's utility or count, or the budget.
+        screening : bool, default=True
+            False gives the plan in which nobody is screened.
+        **options
+            Passed to :func:`solve`.
+
+        Returns
+        -------
+        Plan
+
+        Examples
+        --------
+        >>> from skscreen.datasets import make_paper_example
+        >>> round(frontier(make_paper_example(), "thin").plan(1_000).expected_utility, 1)
+        3812.5
+        """
+        problem = self._at(value)
+        return solve(problem if screening else problem.replace(screenable=False), **options)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a copy of `table`."""
+        return self.table.copy()
+
+    def _headline(self) -> str:
+        return "Budget curve" if self.group is None else f"Frontier for group {self.group!r}"
+
+    def __repr__(self) -> str:
+        return as_text(self._headline(), [self.table])
+
+    def _repr_html_(self) -> str:
+        return as_html(self._headline(), [self.table])
+
+
+def frontier(
+    problem: Problem,
+    group: Hashable,
+    *,
+    measure: str = "utility",
+    n_points: int = 50,
+    values: ArrayLike | None = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Curve:
+    """Trace total utility against what one group gets, with and without screening.
+
+    At each point the group gets exactly that much. This replaces the group's own constraints on
+    the same measure; all others stay. Where the group has a count floor, its utility is a floor
+    and not an exact target, so the curve starts from what the group would get anyway.
+
+    Parameters
+    ----------
+    problem : Problem
+        The pool and its limits.
+    group : hashable
+        The group's label.
+    measure : {"utility", "count"}, default="utility"
+        What the group gets: expected utility, or expected allocations.
+    n_points : int, default=50
+        The number of points, spread evenly over the feasible range.
+    values : array-like, optional
+        The points themselves, in place of `n_points`.
+    n_jobs : int, optional
+        The number of joblib workers.
+    verbose : int, default=0
+        Above zero, show a progress bar.
+
+    Returns
+    -------
+    Curve
+
+    Examples
+    --------
+    >>> from skscreen.datasets import make_paper_example
+    >>> frontier(make_paper_example(), "thin", n_points=3).table.iloc[:, :3].round()
+       group_utility  utility  utility_no_screening
+    0            0.0   3750.0                3750.0
+    1         2000.0   3875.0                2750.0
+    2         4000.0   4000.0                   NaN
+    """
+    _check_problem(problem)
+    if measure not in ("utility", "count"):
+        raise ValueError(f'measure must be "utility" or "count", got {measure!r}.')
+    code = locate(group, problem.group_labels, "frontier names the group")
+    kind, quantity = (GroupUtility, UTILITY) if measure == "utility" else (GroupCount, COUNT)
+    others = [c for c in problem.constraints if not (isinstance(c, kind) and c.group == group)]
+    free = problem.replace(constraints=others)
+    limits = free._limits
+    floored = bool(((limits.part == code) & (limits.sign * limits.value > 0)).any())
+    at = partial(_with_target, free, group, measure, floored)
+    if values is None:
+        explorer, low = Explorer(free, apart=code), 0.0
+        high = explorer.extreme(free, quantity, code)
+        if floored and quantity == UTILITY:
+            low = explorer.optimum(free, UTILITY, code)
+        elif floored:
+            low = explorer.extreme(free, COUNT, code, sign=-1)
+        values = _spread(low, high, n_points)
+    return Curve(_trace(at, values, f"group_{measure}", n_jobs, verbose), group, at)
+
+
+def budget_curve(
+    problem: Problem,
+    *,
+    n_points: int = 50,
+    values: ArrayLike | None = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Curve:
+    """Trace utility against the budget, with and without screening. The constraints stay.
+
+    Parameters
+    ----------
+    problem : Problem
+        The pool and its constraints.
+    n_points : int, default=50
+        The number of budgets, spread evenly from the least that meets the constraints to the
+        least beyond which money earns nothing.
+    values : array-like, optional
+        The budgets themselves, in place of `n_points`.
+    n_jobs : int, optional
+        The number of joblib workers.
+    verbose : int, default=0
+        Above zero, show a progress bar.
+
+    Returns
+    -------
+    Curve
+
+    Examples
+    --------
+    >>> from skscreen.datasets import make_paper_example
+    >>> budget_curve(make_paper_example(), values=[1_000, 2_000]).table.iloc[:, :3].round()
+       budget  utility  utility_no_screening
+    0  1000.0   2000.0                1875.0
+    1  2000.0   4000.0                3750.0
+    """
+    _check_problem(problem)
+    if values is None:
+        ample = problem.replace(budget=None)
+        explorer = Explorer(ample)
+        values = _spread(explorer.least_cost(ample), explorer.saturating_cost(ample), n_points)
+    at = partial(_with_budget, problem)
+    return Curve(_trace(at, values, "budget", n_jobs, verbose), None, at)
+
+
+def _check_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"Expected a Problem, got {type(problem).__name__}. An allocator gives one: .problem(X)."
+        )
+
+
+def _with_target(
+    problem: Problem, group: Hashable, measure: str, floored: bool, value: float
+) -> Problem:
+    target: Any = (
+        GroupUtility(group, **{"at_least" if floored else "exactly": value})
+        if measure == "utility"
+        else GroupCount(group, value, value)
+    )
+    return problem.replace(constraints=[*problem.constraints, target])
+
+
+def _with_budget(problem: Problem, budget: float) -> Problem:
+    return problem.replace(budget=budget)
+
+
+def _spread(low: float, high: float, n_points: int) -> Array:
+    """Space points evenly, with the ends rounded inward so that they are surely feasible."""
+    step = 10.0 ** (math.floor(math.log10(max(abs(low), abs(high)) or 1)) - 7)
+    low, high = math.ceil(round(low / step, 2)) * step, math.floor(round(high / step, 2)) * step
+    return np.unique(np.linspace(min(low, high), high, as_count(n_points, "n_points", minimum=2)))
+
+
+def _trace(
+    at: Callable[[float], Problem], values: ArrayLike, name: str, n_jobs: int | None, verbose: int
+) -> pd.DataFrame:
+    points = np.atleast_1d(as_floats(values, "values"))
+    if points.ndim != 1 or not len(points):
+        raise ValueError("values must be a flat list with at least one number.")
+    jobs = [(at, points[stretch]) for stretch in chunks(len(points), _STRETCH)]
+    results = np.vstack(
+        list(run_jobs(_trace_stretch, jobs, n_jobs=n_jobs, verbose=verbose, label="Curve"))
+    )
+    utility, spent, screened, price, unscreened = results.T
+    columns = {
+        name: points,
+        "utility": utility,
+        "utility_no_screening": unscreened,
+        "gain": np.maximum(utility - unscreened, 0),
+        "spent": spent,
+        "screened": screened,
+        "budget_price": price,
+    }
+    return pd.DataFrame(columns)
+
+
+def _trace_stretch(at: Callable[[float], Problem], points: Array) -> Array:
+    problems = [at(float(point)) for point in points]
+    screening, blind = Explorer(problems[0]), Explorer(problems[0].replace(screenable=False))
+    return np.array([[*screening.point(problem), blind.point(problem)[0]] for problem in problems])

@@ -1,0 +1,128 @@
+"""Scorers for ``cross_validate`` and the searches. They see through pipelines and searches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.utils.metadata_routing import MetadataRequest
+
+from .._labels import locate
+from .._plan import Trial
+from ._unwrap import unwrap
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """A figure of a trial, callable as ``scorer(estimator, X, y, sample_weight=None)``."""
+
+    name: str
+    figure: Callable[[Trial], float]
+
+    def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Score a fitted allocator on held-out rows."""
+        allocator, X = unwrap(estimator, X)
+        return float(self.figure(allocator._trial(X, y, sample_weight)))
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Ask for the weights, when metadata routing is on."""
+        request = MetadataRequest(owner=self.name)
+        request.score.add_request(param="sample_weight", alias=True)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        # With routing off, the searches ask this of each scorer in a dict.
+        return True
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def _gain(trial: Trial) -> float:
+    return np.mean(trial.with_screening.utility - trial.without_screening.utility)
+
+
+def _group_utility(group: Hashable, trial: Trial) -> float:
+    problem = trial.plan.problem
+    code = locate(group, problem.group_labels, "The scorer names the group")
+    return np.mean(trial.with_screening.utility * (problem._codes == code))
+
+
+def _screened_share(trial: Trial) -> float:
+    return np.mean(trial.plan.screen_proba * trial.plan.problem._weight)
+
+
+def _promise_ratio(trial: Trial) -> float:
+    earned = trial.with_screening.utility.sum()
+    return trial.plan.expected_utility / earned if earned else np.nan
+
+
+def gain_scorer() -> Scorer:
+    """Make a scorer of the utility per applicant that screening adds, net of its cost.
+
+    Returns
+    -------
+    callable
+        Gives ``score`` less what the same budget earns with no screening.
+
+    Examples
+    --------
+    >>> scoring = {"gain": gain_scorer()}  # for cross_validate or GridSearchCV
+    """
+    return Scorer("gain_scorer()", _gain)
+
+
+def group_utility_scorer(group: Hashable) -> Scorer:
+    """Make a scorer of the utility that one group really receives.
+
+    It is divided by the number of all applicants, so the groups' scores add up to ``score``, and
+    a score times ``pool_size`` compares with the group's floor.
+
+    Parameters
+    ----------
+    group : hashable
+        The group's label.
+
+    Returns
+    -------
+    callable
+
+    Examples
+    --------
+    >>> group_utility_scorer("thin")
+    group_utility_scorer('thin')
+    """
+    return Scorer(f"group_utility_scorer({group!r})", partial(_group_utility, group))
+
+
+def screened_share_scorer() -> Scorer:
+    """Make a scorer of the share of all applicants who are screened.
+
+    Returns
+    -------
+    callable
+        It describes a plan; more is not better.
+
+    Examples
+    --------
+    >>> scoring = {"screened": screened_share_scorer()}
+    """
+    return Scorer("screened_share_scorer()", _screened_share)
+
+
+def promise_ratio_scorer() -> Scorer:
+    """Make a scorer of the plan's expected utility over what it really earns.
+
+    Returns
+    -------
+    callable
+        An honest plan scores 1, so report it and do not maximise it. NaN if nothing is earned.
+
+    Examples
+    --------
+    >>> scoring = {"promised / earned": promise_ratio_scorer()}
+    """
+    return Scorer("promise_ratio_scorer()", _promise_ratio)

@@ -1,0 +1,122 @@
+"""A picture of how well the learned distribution fits the pilot."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._labels import locate
+from .._validation import Array
+from ..evaluation._unwrap import unwrap
+from ._base import BLUE, GREY, ORANGE, Display, literal, pyplot
+
+
+class PilotDisplay(Display):
+    """The learned distribution of screening results against the pilot's out-of-fold results.
+
+    If the line follows the bars, the plan's picture of screening is right. If both are as narrow
+    as the pre-screening estimates, screening reveals nothing.
+
+    Parameters
+    ----------
+    edges : ndarray of shape (n_bins + 1,)
+        The bins.
+    observed, learned, before : ndarray of shape (n_bins,)
+        The share of applicants in each bin: by their out-of-fold result, according to the
+        learned distribution, and by their pre-screening estimate.
+    xlabel : str
+        What the bins measure.
+
+    Attributes
+    ----------
+    ax_, figure_
+        The matplotlib objects, once plotted.
+
+    Examples
+    --------
+    >>> from skscreen import ScreeningAllocator
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 1))
+    >>> allocator = ScreeningAllocator(random_state=0).fit(X, X[:, 0] + rng.normal(size=200))
+    >>> round(float(PilotDisplay.from_estimator(allocator).learned.sum()), 6)
+    1.0
+    """
+
+    def __init__(
+        self, *, edges: Array, observed: Array, learned: Array, before: Array, xlabel: str
+    ) -> None:
+        self.edges, self.xlabel = edges, xlabel
+        self.observed, self.learned, self.before = observed, learned, before
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, group: Hashable = None, bins: int = 25, ax: Any = None
+    ) -> Self:
+        """Draw the pilot that an allocator was fitted on.
+
+        Parameters
+        ----------
+        estimator : fitted ScreeningAllocator, or a pipeline or search that ends in one
+        group : hashable, optional
+            One group's label. By default, every screened row is drawn.
+        bins : int, default=25
+            The number of bins.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        PilotDisplay
+        """
+        pyplot()
+        allocator, _ = unwrap(estimator, None)
+        check_is_fitted(allocator)
+        model = allocator._model
+        rows = model.held_out
+        if group is not None:
+            rows = rows[rows["group"] == locate(group, allocator.groups_, "group is")]
+            if rows.empty:
+                raise ValueError(f"The pilot has no screened rows in group {group!r}.")
+        mean, std, codes, weight = (
+            rows[name].to_numpy() for name in ("mean", "std", "group", "weight")
+        )
+        distribution = model.distribution(mean, std, codes, 0.0, 1.0)
+        result, weight = (
+            model.origin + model.unit * rows["result"].to_numpy(),
+            weight / weight.sum(),
+        )
+        edges = np.histogram_bin_edges(np.r_[result, distribution.mean], bins)
+        # The outer bins take the tails.
+        above = [weight @ distribution.tail(edge)[0] for edge in edges[1:-1]]
+        unit = (
+            "units of utility"
+            if allocator._target.as_utility
+            else "probability of the good outcome"
+        )
+        return cls(
+            edges=edges,
+            observed=np.histogram(result, edges, weights=weight)[0],
+            learned=-np.diff([1, *above, 0]),
+            before=np.histogram(distribution.mean, edges, weights=weight)[0],
+            xlabel=f"Estimate{'' if group is None else f' for “{literal(group)}”'} ({unit})",
+        ).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        ax.stairs(
+            100 * self.observed,
+            self.edges,
+            fill=True,
+            color=GREY,
+            alpha=0.45,
+            label="After screening: out of fold",
+        )
+        ax.stairs(
+            100 * self.learned, self.edges, color=BLUE, lw=2.2, label="After screening: learned"
+        )
+        ax.stairs(
+            100 * self.before, self.edges, color=ORANGE, lw=1.5, ls="--", label="Before screening"
+        )
+        ax.set(xlabel=self.xlabel, ylabel="Screened pilot applicants (%)")
+        ax.legend(frameon=False)

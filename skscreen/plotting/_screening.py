@@ -1,0 +1,112 @@
+"""A picture of who gets screened."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._plan import Plan
+from ..evaluation._unwrap import unwrap
+from ._base import BLACK, BLUE, GREY, ORANGE, Display, literal, pyplot
+
+_MOST_POINTS = 4_000  # of each group
+
+
+class ScreeningDisplay(Display):
+    """Who gets screened, against the pre-screening estimate and the cutoff, group by group.
+
+    Each applicant is a point in their group's band, coloured by the plan's action for them.
+    Where allocation costs differ, the axis is utility per unit of cost.
+
+    Parameters
+    ----------
+    plan : Plan
+        The plan to draw.
+
+    Attributes
+    ----------
+    ax_, figure_
+        The matplotlib objects, once plotted.
+
+    Examples
+    --------
+    >>> from skscreen import solve
+    >>> from skscreen.datasets import make_paper_pool
+    >>> ScreeningDisplay(solve(make_paper_pool())).plot().ax_.get_xlabel()
+    'Pre-screening estimate (units of utility)'
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None) -> Self:
+        """Plan a pool and draw the plan.
+
+        Parameters
+        ----------
+        estimator : fitted ScreeningAllocator, or a pipeline or search that ends in one
+        X : dataframe or array-like
+            The pool.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        ScreeningDisplay
+        """
+        pyplot()
+        allocator, X = unwrap(estimator, X)
+        return cls(allocator.plan(X)).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        problem, policy, rule = self.plan.problem, self.plan._policy, self.plan._rule
+        mean, cost, group = problem.distribution.mean, problem.allocation_cost, problem._codes
+        if np.ptp(cost) == 0:
+            x, line, label = (
+                mean,
+                rule[0] * cost[0] + rule[1],
+                "Pre-screening estimate (units of utility)",
+            )
+        elif cost.min() > 0 and not rule[1].any():
+            x, line, label = (
+                mean / cost,
+                rule[0],
+                "Pre-screening estimate (utility per unit of cost)",
+            )
+        else:
+            x, line = mean - rule[0][group] * cost - rule[1][group], 0 * rule[0]
+            label = "Pre-screening estimate less the cutoff (units of utility)"
+
+        rng = np.random.default_rng(0)
+        height = group + rng.uniform(-0.32, 0.32, len(x))
+        shown = rng.random(len(x)) < _MOST_POINTS / np.bincount(group)[group]
+        funded = (1 - policy.screen) * policy.outright
+        # Twins share a lottery, so show them in its proportions.
+        draw = rng.random(len(x))
+        action = np.where(draw < policy.screen, 1, np.where(draw < policy.screen + funded, 2, 0))
+        styles = [
+            ("Decline", GREY, "x"),
+            ("Screen", BLUE, "o"),
+            ("Fund without screening", ORANGE, "^"),
+        ]
+        for code, (name, colour, marker) in enumerate(styles):
+            rows = shown & (action == code)
+            ax.scatter(
+                x[rows], height[rows], s=13, c=colour, marker=marker, lw=0.7, alpha=0.75, label=name
+            )
+        # A group that gets nothing has its cutoff far out of sight.
+        reach = 3 * (np.ptp(x) + np.abs(x).max())
+        bands = np.flatnonzero(np.abs(line) <= reach)
+        ax.vlines(line[bands], bands - 0.42, bands + 0.42, color=BLACK, lw=1.8, label="Cutoff")
+        ax.set_yticks(range(len(line)))
+        ax.set_yticklabels([literal(label) for label in problem.group_labels])
+        ax.set(xlabel=label, ylabel="Group")
+        ax.legend(
+            frameon=False,
+            ncols=4,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            columnspacing=1,
+            handletextpad=0.3,
+        )

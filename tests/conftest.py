@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from skscreen import ScreeningAllocator
+from skscreen.datasets import make_lending
+from tests.lending import TERMS
+
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(scope="session")
+def german_path():
+    """UCI's german.data, which is not part of the project."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    path = Path(os.environ.get("SKSCREEN_DATA", default)) / "german.data"
+    if not path.exists():
+        pytest.skip("needs UCI's german.data: set SKSCREEN_DATA to the folder that holds it")
+    return path
+
+
+@pytest.fixture(scope="session")
+def data():
+    return make_lending(n_pilot=600, n_pool=300, return_truth=True)
+
+
+@pytest.fixture(scope="session")
+def fitted(data):
+    """The default learner on the lending pilot. Tests must not change it."""
+    return ScreeningAllocator(**TERMS).fit(data.X_pilot, data.y_pilot)

@@ -1,0 +1,63 @@
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skscreen import (
+    BudgetCurveDisplay,
+    FrontierDisplay,
+    PilotDisplay,
+    ScreeningDisplay,
+    frontier,
+    solve,
+)
+from skscreen.datasets import make_paper_example, make_paper_pool
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_each_display_draws_on_the_given_axes(fitted, data):
+    plt.close("all")
+    figure, axes = plt.subplots(4)
+    displays = [
+        FrontierDisplay.from_estimator(fitted, data.X_pool, "thin", n_points=5, ax=axes[0]),
+        BudgetCurveDisplay.from_estimator(fitted, data.X_pool, n_points=5, ax=axes[1]),
+        ScreeningDisplay.from_estimator(fitted, data.X_pool, ax=axes[2]),
+        PilotDisplay.from_estimator(fitted, group="thin", ax=axes[3]),
+    ]
+    figure.canvas.draw()
+    assert plt.get_fignums() == [figure.number]
+    for display, ax in zip(displays, axes, strict=True):
+        assert display.ax_ is ax
+        assert ax.get_xlabel().endswith(")")
+    assert np.abs(np.cumsum(displays[3].learned - displays[3].observed)).max() < 0.1
+
+
+def test_the_frontier_shows_its_table():
+    display = FrontierDisplay(frontier(make_paper_example(), "thin", n_points=3)).plot()
+    assert_allclose(
+        display.line_.get_xydata(), [[0, 3_750], [2_000, 3_875], [4_000, 4_000]], atol=1e-3
+    )
+    assert_allclose(display.baseline_.get_ydata(), [3_750, 2_750, np.nan], atol=1e-3)
+
+
+@pytest.mark.parametrize("cost", [1_000, np.linspace(500, 1_500, 500), np.linspace(0, 1_500, 500)])
+def test_those_funded_outright_lie_beyond_the_cutoff(cost):
+    plan = solve(make_paper_pool(allocation_cost=cost))
+    declined, screened, funded, cutoffs = ScreeningDisplay(plan).plot().ax_.collections
+    cutoff = cutoffs.get_segments()[0][0, 0]
+    assert declined.get_offsets()[:, 0].max() <= cutoff + 1e-3
+    assert funded.get_offsets()[:, 0].min() >= cutoff - 1e-3
+    assert abs(len(screened.get_offsets()) - plan.screen_proba.sum()) < 1
+
+
+def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"skscreen\[plot\]"):
+        ScreeningDisplay(solve(make_paper_example())).plot()
