@@ -47,5 +47,6 @@ def report(name, value, *, at_least=None, at_most=None):
 def print_machine():
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "scikit-learn", "pulp"))
     print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}"
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
+        f"{packages}"
     )

@@ -112,7 +112,8 @@ def scale():
             results.append(fresh.submit(at_scale, n).result())
         time, tail, allocated, resident = results[-1]
         print(
-            f"{n:,}: {time:.2f} s, one tail {tail:.2f} s, {allocated:,.0f} MB allocated, {resident:,.0f} MB resident"
+            f"{n:,}: {time:.2f} s, one tail {tail:.2f} s, {allocated:,.0f} MB allocated, "
+            f"{resident:,.0f} MB resident"
         )
     small, large = results
     report("solve / tail at 1,000,000", small[0] / small[1], at_most=6)

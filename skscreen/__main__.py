@@ -52,8 +52,8 @@ def _german(path: str | None) -> tuple[str, Plan, str]:
         **_TERMS,
     ).fit(pool, y)
     about = (
-        f"German Credit: {len(X):,} applicants, as both pilot and pool, which flatters the owners.\n"
-        "A loan costs 1,000, and screening a non-owner costs 100."
+        f"German Credit: {len(X):,} applicants, as both pilot and pool, which flatters the "
+        "owners.\nA loan costs 1,000, and screening a non-owner costs 100."
     )
     return about, allocator.plan(pool), "non-owner"
 
@@ -80,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the demonstration, and return the exit status."""
     parser = argparse.ArgumentParser(
         prog="python -m skscreen",
-        description="Fit on a simulated lending pilot, plan the pool, and compare with not screening.",
+        description="Fit on a lending pilot, plan the pool, and compare with not screening.",
     )
     parser.add_argument(
         "--german",

@@ -209,8 +209,8 @@ class ScreeningAllocator(BaseEstimator):
         counts = model.diagnostics["screened"].to_numpy()
         few = [labels[g] for g in np.unique(group[screenable]) if counts[g] < ENOUGH_ROWS]
         notes = model.notes + [
-            f"The pilot has fewer than {ENOUGH_ROWS} screened rows in group {listing(few)}, so what "
-            "screening reveals there is borrowed from the other groups. Screen more of them."
+            f"The pilot has fewer than {ENOUGH_ROWS} screened rows in group {listing(few)}, so "
+            "what screening reveals there is borrowed from the other groups. Screen more of them."
         ] * bool(few and len(labels) > 1)
         for note in notes:
             warnings.warn(note, PilotWarning, stacklevel=2)
@@ -220,7 +220,7 @@ class ScreeningAllocator(BaseEstimator):
         self.groups_, self.distribution_ = labels, model.family.name
         self.diagnostics_ = model.diagnostics.copy()
         self.n_features_in_ = len(self._columns)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if table.named:
             self.feature_names_in_ = np.array(self._columns, dtype=object)
         return self
@@ -251,7 +251,7 @@ class ScreeningAllocator(BaseEstimator):
         return table, _terms.known_groups(table, self._group_column, self.groups_)
 
     def _key(self, key: Any) -> Any:
-        """Turn a position into the pilot's label for it, since a pool's columns may be reordered."""
+        """Turn a position into the pilot's label, since a pool's columns may be reordered."""
         return (
             self._columns[key]
             if isinstance(key, int) and isinstance(self._columns[key], str)
@@ -415,5 +415,5 @@ class ScreeningAllocator(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         inputs = tags.input_tags
-        inputs.allow_nan = inputs.string = inputs.categorical = inputs.sparse = True
+        inputs.allow_nan = inputs.string = inputs.categorical = True
         return tags

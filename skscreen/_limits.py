@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Limits:
 
     def capped(self, quantity: int, value: float) -> Limits:
         """Add a cap on a quantity of the whole pool."""
-        row = (quantity, EVERYONE, -1, value, False, "")
+        row: tuple[Any, ...] = (quantity, EVERYONE, -1, value, False, "")
         old = (getattr(self, field.name) for field in fields(self))
         return Limits(*(np.append(column, new) for column, new in zip(old, row, strict=True)))
 

@@ -23,6 +23,16 @@ def amount(value: float) -> str:
     return f"{value + 0.0:,.0f}" if abs(value) >= 1e10 else f"{value + 0.0:,.10g}"
 
 
+def round_toward(value: float, side: int, digits: int) -> float:
+    """Round an edge of the feasible up (side 1) or down (side -1), to safely within it."""
+    nearest = float(f"{value:.{digits}g}")
+    if abs(nearest - value) <= 2e-11 * abs(value):  # a round figure, but for rounding
+        return nearest
+    step = 10.0 ** (np.floor(np.log10(abs(value))) + 1 - digits)
+    inside = side * np.ceil((side * value + 2e-9 * abs(value)) / step) * step
+    return float(f"{inside:.{digits}g}")
+
+
 def as_number(value: Any, name: str, *, minimum: float = -np.inf) -> float:
     """Check one finite number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -44,7 +54,7 @@ def as_count(value: Any, name: str, *, minimum: int = 1) -> int:
 def to_floats(values: Any, name: str) -> Array:
     """Copy to float64, with NaN for what is missing. Text is refused, never parsed."""
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data.astype(object))
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -55,7 +65,8 @@ def to_floats(values: Any, name: str) -> Array:
     for value in array[~np.asarray(missing)].flat:
         if not isinstance(value, numbers.Number | np.bool_) or isinstance(value, complex):
             raise ValueError(
-                f"{name} must hold numbers, but holds {plain(value)!r}. Convert it to numbers first."
+                f"{name} must hold numbers, but holds {plain(value)!r}. Convert it to numbers "
+                "first."
             )
     return np.where(missing, np.nan, array).astype(np.float64)
 

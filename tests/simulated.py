@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 from scipy import special
+from sklearn.linear_model import LogisticRegression
 
-from skscreen import Problem, solve
+from skscreen import GroupUtility, Problem, ScreeningAllocator, evaluate, solve
 from skscreen._plan import Trial
 from skscreen.distributions import SharedDiscrete
 
@@ -38,3 +39,39 @@ def best_possible(X, strength, budget):
     plan = solve(Problem(distribution, budget=budget, screening_cost=25, allocation_cost=1_000))
     truth = 1_200 * special.expit(_before(X) + _change(X, strength)) - 200
     return Trial(plan, truth, truth).with_screening.utility.mean()
+
+
+def coverage_of_intervals(floor, confidence, rounds):
+    """Return how often intervals from 600 new rows hold what one allocator earns at large."""
+
+    def rows(n, seed):
+        X, y, _ = simulate(n, 1.0, seed)
+        return X.iloc[:, :6].assign(half=np.where(X["x0"] < 0, "low", "high")), y
+
+    allocator = ScreeningAllocator(
+        budget=300,
+        pool_size=1,
+        screening_cost=25,
+        allocation_cost=1_000,
+        utility=(-200, 1_000),
+        group="half",
+        screening_features=["z0", "z1", "z2"],
+        constraints=[GroupUtility("low", at_least=floor)] if floor else [],
+        estimator=LogisticRegression(),
+        solver="highs",
+        random_state=0,
+    ).fit(*rows(1_000, 0))
+    truth = evaluate(allocator, *rows(300_000, 1), cv="prefit", n_bootstrap=2).summary()
+    figures, covered = ["earned", "no_screening", "gain", "overpromise"], 0
+    for seed in range(2, 2 + rounds):
+        options = {
+            "cv": "prefit",
+            "n_bootstrap": 500,
+            "confidence": confidence,
+            "random_state": seed,
+        }
+        table = evaluate(allocator, *rows(600, seed), **options).summary()
+        covered += pd.DataFrame(
+            {x: truth[x].between(table[f"{x}_low"], table[f"{x}_high"]) for x in figures}
+        )
+    return covered / rounds

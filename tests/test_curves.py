@@ -52,7 +52,7 @@ def test_ranges_are_found_and_other_constraints_stay():
     )
     assert frontier(problem, "thin", measure="count").table["group_count"].iloc[
         [0, -1]
-    ].tolist() == pytest.approx([2, 3])
+    ].tolist() == pytest.approx([2, 8 / 3])
     assert budget_curve(problem).table["budget"].iloc[[0, -1]].tolist() == pytest.approx(
         [1_800, 4_000]
     )

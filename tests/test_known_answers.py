@@ -72,7 +72,10 @@ def test_grid_counts_results_on_the_threshold():
 
 def test_thresholds_are_cost_aware():
     problem = Problem(
-        Discrete([[0, 600], [0, 600]]), budget=None, screening_cost=0, allocation_cost=[100, 400]
+        Discrete([[-900, 600], [-900, 600]]),
+        budget=None,
+        screening_cost=0,
+        allocation_cost=[100, 400],
     )
     assert_array_equal(solve(problem, thresholds=[2.0]).screen_proba, [1, 0])
 

@@ -73,8 +73,9 @@ def test_a_floor_is_met_on_new_applicants():
 def test_the_distribution_describes_what_reveal_gives(fitted):
     pool = make_lending(1, 6_000, random_state=5).X_pool_screened.query("file == 'thin'")
     distribution, revealed = fitted.problem(pool).distribution, fitted.reveal(pool)
-    assert revealed.mean() == pytest.approx(distribution.mean.mean(), abs=25)
-    assert distribution.tail(700)[0].mean() == pytest.approx((revealed > 700).mean(), abs=0.06)
+    # The pilot has 300 thin files, so a mean is known to about 20 and a share to about 0.03.
+    assert revealed.mean() == pytest.approx(distribution.mean.mean(), abs=50)
+    assert distribution.tail(700)[0].mean() == pytest.approx((revealed > 700).mean(), abs=0.075)
     draws = distribution.sample(20, random_state=0)
     assert draws.min() >= -200 - 1e-9
     assert draws.max() <= 1_000 + 1e-9

@@ -180,8 +180,8 @@ def test_equal_value_for_money_gets_equal_chances():
     [
         ({"budget": 0}, 0, 0, 0),
         ({"budget": 1e-6}, 2e-6, 1e-6, 4e-9),
-        ({"budget": None}, 7_750, 4_000, 8),
-        ({"budget": 1e15}, 7_750, 4_000, 8),
+        ({"budget": None}, 7_750, 5_200, 0),
+        ({"budget": 1e15}, 7_750, 5_200, 0),
         ({"screening_cost": 0, "screenable": True}, 4_750, 2_000, 8),
         ({"allocation_cost": 0}, 7_750, 0, 0),
         ({"budget": None, "constraints": [GroupUtility("thin", exactly=1_000)]}, 4_750, 2_500, 2),

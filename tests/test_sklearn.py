@@ -55,7 +55,10 @@ def routing(request):
 
 
 def test_pickles_into_a_fresh_process(fitted, data):
-    code = "import pickle, sys; a, X = pickle.load(sys.stdin.buffer); pickle.dump(a.predict(X), sys.stdout.buffer)"
+    code = (
+        "import pickle, sys; a, X = pickle.load(sys.stdin.buffer);"
+        "pickle.dump(a.predict(X), sys.stdout.buffer)"
+    )
     sent = pickle.dumps((fitted, data.X_pool))
     done = subprocess.run([sys.executable, "-c", code], input=sent, capture_output=True, check=True)
     assert_array_equal(pickle.loads(done.stdout), fitted.predict(data.X_pool))

@@ -60,7 +60,7 @@ def test_any_pulp_solver_goes_through_pulp():
         'echo "Stopped on iterations - objective value 1" > "$answer"',
         'echo "Puzzled" > "$answer"',
         'echo "Infeasible - objective value 0" > "$answer"',
-        'printf "Optimal - objective value 1\\n 0 x0000000 9e9 0\\n 0 X0000000 9e9 0\\n" > "$answer"',
+        'printf "Optimal - objective 1\\n 0 x0000000 9e9 0\\n 0 X0000000 9e9 0\\n" > "$answer"',
     ],
 )
 def test_a_failed_solve_gives_advice_and_no_plan(tmp_path, monkeypatch, body, subclass):
@@ -90,7 +90,8 @@ def test_a_hung_cbc_is_stopped(tmp_path, scratch):
 
 @posix
 def test_files_are_private_and_cbc_has_one_thread(tmp_path, scratch):
-    body = f'(ls -ld .; echo "$OMP_NUM_THREADS $*") > "{tmp_path}/seen"; exec "{_pulp._installed_cbc()}" "$@"'
+    body = f'(ls -ld .; echo "$OMP_NUM_THREADS $*") > "{tmp_path}/seen"\n'
+    body += f'exec "{_pulp._installed_cbc()}" "$@"'
     solve(PROBLEM, solver=pulp.COIN_CMD(path=script(tmp_path, body), msg=False))
     mode, call = (tmp_path / "seen").read_text().splitlines()
     assert mode.startswith("drwx------")
@@ -106,7 +107,8 @@ def test_an_interrupt_stops_cbc_and_removes_its_files(tmp_path, scratch):
     )
     code = (
         "import pulp, signal, skscreen; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        f"skscreen.solve(skscreen.datasets.make_paper_example(), solver=pulp.COIN_CMD(path={path!r}))"
+        "skscreen.solve(skscreen.datasets.make_paper_example(), "
+        f"solver=pulp.COIN_CMD(path={path!r}))"
     )
     with subprocess.Popen(
         [sys.executable, "-c", code],

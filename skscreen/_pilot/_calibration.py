@@ -20,7 +20,7 @@ _BLEND_PRIOR = 0.15  # of each model's share
 
 @dataclass(frozen=True)
 class Calibration:
-    """``base + level[g] + trend * base + slope[g] * (scores - centre) @ blend`` on a link's scale."""
+    """``(1 + trend) * base + level[g] + slope[g] * (scores - centre) @ blend``."""
 
     level: Array
     slope: Array

@@ -69,7 +69,8 @@ def _check_estimator(estimator: Any, link: Link, y: Array) -> None:
         hasattr(estimator, "fit") and hasattr(estimator, "predict")
     ):
         raise ValueError(
-            f"estimator must be a scikit-learn classifier, regressor or pipeline, got {estimator!r}."
+            "estimator must be a scikit-learn classifier, regressor or pipeline, got "
+            f"{estimator!r}."
         )
     if Model(estimator).frozen or not is_classifier(estimator) or np.isin(y, (0, 1)).all():
         return
@@ -87,8 +88,8 @@ def _frozen_model(
             locate(name, everything, "The frozen estimator needs the column", "columns of X")
         return Model(estimator, "raw", columns=list(names))
     width = getattr(estimator, "n_features_in_", len(everything))
-    ungrouped = ([c for c in columns if c != group] for columns in (everything, before))
-    for columns in (everything, list(before), *ungrouped):
+    options = [everything, list(before)]
+    for columns in options + [[c for c in option if c != group] for option in options]:
         if len(columns) == width:
             return Model(estimator, "array", columns=columns)
     raise ValueError(
@@ -106,7 +107,7 @@ def _unfitted_model(
     stand_ins: pd.DataFrame | None,
     seed: int,
 ) -> Model:
-    """Choose what an estimator is fed: a pipeline the raw table if it can take it, others numbers."""
+    """Feed a pipeline the raw table if it can take that, and other estimators numbers."""
     parameters = estimator.get_params()
     unseeded = [
         k for k, v in parameters.items() if k.split("__")[-1] == "random_state" and v is None

@@ -1,4 +1,4 @@
-"""Cross-fitting: every score that is used for calibration comes from a model that never saw the row."""
+"""Cross-fitting: calibration sees only scores from models that never saw the row."""
 
 from __future__ import annotations
 
@@ -133,7 +133,7 @@ def fit_stage(
     for i in folds:
         checked[fold == i] = blend(train[i])(scores, group, offset)[fold == i]
 
-    used = np.flatnonzero(calibration.blend)
+    used = np.flatnonzero(calibration.blend).tolist()
     refits = [(chosen[j], link, inputs, y, weight) for j in used]
     fitted = dict(zip(used, run_jobs(Model.fit, refits, n_jobs=options["n_jobs"]), strict=True))
     stage = Stage(link, [fitted.get(j) for j in range(len(chosen))], calibration)

@@ -34,7 +34,7 @@ def numbers_in(column: pd.Series) -> Array:
     if column.dtype.kind in "biuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:
-        values = to_floats(np.where(is_filled(column), column.to_numpy(dtype=object), None), name)
+        values = to_floats(np.where(is_filled(column), column.to_numpy(dtype=object), np.nan), name)
     require(~np.isinf(values), values, name, "finite, or NaN where it is missing")
     return values
 

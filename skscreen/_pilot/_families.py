@@ -75,7 +75,7 @@ class Family:
     def build(
         self, mean: Array, std: Array, group: Array, zero: Array | float, one: Array | float
     ) -> Distribution:
-        """Return the distribution in utility, where results of 0 and 1 are worth `zero` and `one`."""
+        """Return the distribution in utility: a result of 0 is worth `zero`, and 1 `one`."""
         span = one - zero
         if self.name == "normal":
             return Normal(zero + span * mean, np.abs(span) * std)
@@ -132,7 +132,8 @@ def choose_family(
     if name == "auto":
         if len(result) < _WINDOW // 4 or not std.any():
             return parametric
-        cutoffs, advantage = np.linspace(*np.quantile(result, [0.01, 0.99]), 25), 0.0
+        low, high = np.quantile(result, [0.01, 0.99])
+        cutoffs, advantage = np.linspace(low, high, 25), 0.0
         for fold in np.unique(sample.fold):
             test = sample.fold == fold
             for sign, family in ((1, parametric), (-1, empirical(sample.train[fold]))):

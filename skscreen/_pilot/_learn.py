@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._validation import Array
+from ._candidates import Candidates
 from ._crossfit import Fitted, Sample, fit_stage, training_masks
 from ._diagnostics import diagnose
 from ._encoding import Encoder
@@ -18,7 +19,6 @@ from ._families import choose_family
 from ._links import Link
 from ._model import PilotModel, deviation, has_result, inputs_of, with_score
 from ._models import Inputs, Model, default_models, weight_parameter
-from ._candidates import Candidates
 
 # The deviance that a model must save before it counts. Screening costs money, so it must show more.
 # Errors in the mean pass for differences in spread, so those must show the most.
@@ -144,19 +144,20 @@ def _check_size(y: Array, screened: Array, has_outcomes: bool) -> None:
     fewest = _FEWEST_OUTCOMES if has_outcomes else _FEWEST_RESULTS
     if screened.sum() < fewest:
         raise ValueError(
-            f"The pilot is too small: it has {screened.sum()} sample(s) with a screening result, and "
-            f"needs at least {fewest}. Screen more applicants at random; a few hundred is a good start."
+            f"The pilot is too small: it has {screened.sum()} sample(s) with a screening result, "
+            f"and needs at least {fewest}. Screen more applicants at random; a few hundred is a "
+            "good start."
         )
     values, counts = np.unique(y[screened], return_counts=True)
     if len(values) == 1:
         raise ValueError(
-            f"The pilot has one outcome only (one class): y is {values[0]:g} in every screened row. "
-            "Nothing can be learned from that; add applicants with other outcomes."
+            f"The pilot has one outcome only (one class): y is {values[0]:g} in every screened "
+            "row. Nothing can be learned from that; add applicants with other outcomes."
         )
     if has_outcomes and len(values) == 2 and counts.min() < _FEWEST_OF_A_KIND:
         raise ValueError(
-            f"The pilot is too small: only {counts.min()} screened row(s) have the rarer outcome, and "
-            f"at least {_FEWEST_OF_A_KIND} are needed. Screen more applicants."
+            f"The pilot is too small: only {counts.min()} screened row(s) have the rarer outcome, "
+            f"and at least {_FEWEST_OF_A_KIND} are needed. Screen more applicants."
         )
 
 
@@ -172,8 +173,8 @@ def _working_scale(pilot: Pilot, kept: Array) -> tuple[Link, float, float]:
         return Link.LOGIT, 0.0, 1.0
     if pilot.family in ("beta", "bernoulli"):
         raise ValueError(
-            f'distribution="{pilot.family}" needs outcomes or probabilities, but y is a utility from '
-            f'{y.min():g} to {y.max():g}. Use "normal", "empirical" or "auto".'
+            f'distribution="{pilot.family}" needs outcomes or probabilities, but y is a utility '
+            f'from {y.min():g} to {y.max():g}. Use "normal", "empirical" or "auto".'
         )
     mean = float(np.average(y, weights=weight))
     return Link.IDENTITY, mean, float(np.sqrt(np.average((y - mean) ** 2, weights=weight)))
@@ -189,9 +190,9 @@ def _notes(pilot: Pilot) -> list[str]:
     notes, estimator = [], pilot.estimator
     if not pilot.revealed and pilot.family != "bernoulli" and pd.Series(pilot.y).nunique() == 2:
         notes.append(
-            "y has two values and screening_features is None, which says that screening reveals the "
-            'truth. If it does, pass distribution="bernoulli". If y is the later outcome, name the '
-            "columns that screening reveals in screening_features."
+            "y has two values and screening_features is None, which says that screening reveals "
+            'the truth. If it does, pass distribution="bernoulli". If y is the later outcome, '
+            "name the columns that screening reveals in screening_features."
         )
     weighted = np.ptp(pilot.weight[pilot.weight > 0]) > 0
     if (

@@ -39,7 +39,7 @@ class Link(Enum):
         return mean * (1 - mean) if self is Link.LOGIT else mean
 
     def loss(self, y: Array, mean: Array) -> Array:
-        """Return half the deviance: for outcomes the log loss, for utilities half the squared error."""
+        """Return half the deviance: the log loss of outcomes, half the squared error of utility."""
         if self is Link.IDENTITY:
             return (y - mean) ** 2 / 2
         if self is Link.LOG:

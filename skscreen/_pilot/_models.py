@@ -148,20 +148,25 @@ def default_models(link: Link, inputs: Inputs, y: Array, seed: int) -> list[list
         lasso = [Lasso(alpha * noise, max_iter=5_000, tol=1e-3) for alpha in (3, 1.5, 0.6, 0.2)]
         smooth = [Ridge(alpha) for alpha in (1, 0.03)]
     leaf = int(np.clip(n**0.5 / 2, 4, 200))
-    extra = partial(ExtraTreesRegressor, max_features=0.5, random_state=seed)
+    forest = partial(RandomForestRegressor, random_state=seed)
     if link is Link.LOG:  # a spread matters less than a mean, and is noisier
         return [
             [Model(x, on_link=True) for x in ridge],
-            [Model(extra(30, min_samples_leaf=2 * leaf))],
+            [Model(forest(30, min_samples_leaf=2 * leaf, max_features=0.5))],
         ]
 
     gamma = 0.5 / (inputs.matrix.var(axis=0).sum() or 1)
     kernel = Nystroem(gamma=gamma, n_components=int(np.clip(n // 4, 1, 150)), random_state=seed)
     linear = (ridge, lasso, [make_pipeline(kernel, last) for last in smooth])
-    # One forest is smooth, for noisy outcomes; the other has small leaves, for sharp structure.
-    forest = RandomForestRegressor(150, min_samples_leaf=leaf, max_features=0.2, random_state=seed)
     return [
         *([Model(x, on_link=True) for x in kind] for kind in linear),
-        [Model(forest)],
-        [Model(extra(60, min_samples_leaf=leaf // 2))],
+        # One forest is smooth, for noisy outcomes; the other has small leaves, for sharp structure.
+        [Model(forest(150, min_samples_leaf=leaf, max_features=0.2))],
+        [
+            Model(
+                ExtraTreesRegressor(
+                    60, min_samples_leaf=leaf // 2, max_features=0.5, random_state=seed
+                )
+            )
+        ],
     ]

@@ -33,7 +33,7 @@ class Table:
 
     @classmethod
     def read(cls, X: Any, role: str = "pool") -> Table:
-        """Read a dataframe of any library, an array or a sparse matrix."""
+        """Read a dataframe of any library, or an array."""
         if not isinstance(X, pd.DataFrame):
             other = nw.from_native(X, pass_through=True)
             if isinstance(other, nw.LazyFrame):
@@ -89,8 +89,8 @@ class Table:
         if not self.named:
             raise ValueError(
                 f"{parameter} names the column {key!r}, but X has no column names, only the "
-                f"positions 0 to {len(columns) - 1}. Give a position (for a cost, a callable of X), "
-                f"or pass a dataframe. {_PIPELINE_HINT}"
+                f"positions 0 to {len(columns) - 1}. Give a position (for a cost, a callable of "
+                f"X), or pass a dataframe. {_PIPELINE_HINT}"
             )
         try:
             return columns[locate(key, columns, f"{parameter} needs the column", "columns of X")]
@@ -172,8 +172,13 @@ def _as_array(X: Any) -> Array:
     if isinstance(X, list | tuple):
         X = pd.DataFrame(X).to_numpy() if np.ndim(np.array(X, dtype=object)) == 2 else np.array(X)
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(object).filled(np.nan)
-    dense = X.toarray() if sparse.issparse(X) else np.asarray(X)
+        X = np.ma.filled(X.astype(object), np.nan)
+    if sparse.issparse(X):
+        raise TypeError(
+            "X is sparse, and a dense table is needed. Call X.toarray(), or in a pipeline give the "
+            "ColumnTransformer sparse_threshold=0."
+        )
+    dense = np.asarray(X)
     if dense.shape[:1] == (0,):
         return np.empty((0, 1))
     return check_array(dense, dtype=None, ensure_all_finite=False, input_name="X")

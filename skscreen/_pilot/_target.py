@@ -16,7 +16,7 @@ from ._table import Table
 
 @dataclass(frozen=True)
 class Target:
-    """How to read y. With `as_utility`, y is the utility; otherwise the chance of the good outcome."""
+    """How to read y: `as_utility`, or else as the chance of the good outcome."""
 
     as_utility: bool
     classes: tuple[Any, Any] | None = None  # (bad, good), where pos_label chose them
@@ -45,13 +45,13 @@ class Target:
         """Return y as floats. Unless it must be `complete`, it is NaN where it is missing."""
         if complete and (missing := pd.isna(y)).any():
             raise ValueError(
-                f"Input y contains NaN in row {missing.argmax()}, where the outcome is needed. Drop "
-                "the rows whose outcome is unknown."
+                f"Input y contains NaN in row {missing.argmax()}, where the outcome is needed. "
+                "Drop the rows whose outcome is unknown."
             )
         if self.classes is not None:
             codes, found = pd.factorize(y)
-            values = [locate(plain(x), self.classes, "y holds", "pilot's outcomes") for x in found]
-            return np.array([*values, np.nan])[codes]
+            known = [locate(plain(x), self.classes, "y holds", "pilot's outcomes") for x in found]
+            return np.array([*known, np.nan])[codes]
         advice = "Say which outcome is good with pos_label" + self.as_utility * ", and give utility"
         try:
             values = to_floats(y, "y")
@@ -63,7 +63,8 @@ class Target:
         if not self.as_utility and ((values < 0) | (values > 1)).any():
             raise ValueError(
                 f"With utility=(if bad, if good), y must be 0/1, boolean or a probability, but it "
-                f"holds {listing(pd.unique(y), 6)}. {advice}, or set utility=None if y is the utility."
+                f"holds {listing(pd.unique(y), 6)}. {advice}, or set utility=None if y is the "
+                "utility."
             )
         return values
 

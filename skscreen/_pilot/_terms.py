@@ -1,4 +1,4 @@
-"""Read the allocator's per-applicant terms off a table: groups, costs, utility, who is screenable."""
+"""Read each applicant's terms off a table: group, costs, utility and whether screenable."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def read_groups(table: Table, column: Hashable) -> tuple[Array, list[Hashable]]:
 
 
 def known_groups(table: Table, column: Hashable, labels: Sequence[Hashable]) -> Array:
-    """Number each row's group as the pilot did."""
+    """Return each row's group, by its number in the pilot."""
     codes, found = read_groups(table, column)
     subject = f"The group column {column!r} holds"
     return np.array([locate(label, labels, subject, "pilot's groups") for label in found])[codes]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._limits import COST, COUNT, SCREENINGS, UTILITY, sum_by
+from .._limits import COST, SCREENINGS, UTILITY, sum_by
 from .._validation import Array, amount
 from ..exceptions import ShortfallWarning
 from ._policy import cutoffs
@@ -152,7 +152,6 @@ def allocate_within_budget(
 
     rates = spending.rates[:, limits.blocks(len(problem.group_labels))]
     rule = 0.0 - rates[COST:] / np.maximum(rates[UTILITY], 1e-13)
-    rule[1] *= limits.parts_with(limits.quantity == COUNT, len(problem.group_labels))
     prices = np.zeros(len(limits))
     prices[limits.quantity != SCREENINGS] = spending.prices
     # Under an exact target, the choice priced the group's cost apart from the budget.

@@ -18,7 +18,7 @@ from ._spending import Choice, Spending, spend
 SMALL_POOL = 60  # up to here, every applicant enters the integer program
 ROUNDING = 1e-12  # sums of money this close, as a share, are equal
 _MARGINS = (48, 400)  # applicants in the program at first, and if a floor is still missed
-_ITEM = 1e3  # HiGHS's tolerances are absolute, so one item is made this large
+_ITEM = 1e3  # HiGHS's tolerances are absolute, so one item's gain is made this large
 
 
 def choose_whole(choice: Choice) -> tuple[Array, Spending]:
@@ -78,14 +78,14 @@ def _decide(choice: Choice, start: Array, rows: Array) -> Array:
     items = np.array([value, cost, np.ones(len(rows)), np.zeros(len(rows))])
     matrix, room = -limits.coefficients(items, block), limits.slack(held)
     room += ROUNDING / 2 * np.abs(limits.value)
-    unit = typical[limits.quantity] / _ITEM
+    unit = np.maximum(np.abs(matrix).max(axis=1), 1e-9 * typical[limits.quantity])
     gain = (reward[:, block] * items).sum(axis=0) * _ITEM / typical[UTILITY]
     earned = np.abs(reward * held).sum() * _ITEM / typical[UTILITY]
 
     caps, chosen = limits.sign < 0, np.zeros(len(rows), dtype=bool)
-    for margin in (0, 1e-9, 1e-7, 1e-5, 1e-3):
+    for margin in (0, 3e-6, 1e-4, 1e-2):
         # HiGHS may pass a cap by its tolerance. The budget may not be, so check and step back.
-        tighter = np.maximum(room - margin * typical[COST] * (limits.quantity == COST), 0)
+        tighter = np.maximum(room - margin * unit * (limits.quantity == COST), 0)
         limit = np.where(caps, tighter, room) / unit
         gives = np.diag(choice.scales() / unit)[:, ~caps]
         trial = _best_subset(gain, earned, matrix / unit[:, None], limit, gives)

@@ -12,8 +12,6 @@ from .._limits import COST, COUNT, SCREENINGS, UTILITY, Limits, sum_by
 from .._problem import Problem
 from .._validation import Array
 
-_MOST_ROUNDS = 200
-
 
 @dataclass(frozen=True)
 class Choice:
@@ -113,7 +111,7 @@ def _refine(choice: Choice, cell: Array, allowed: float | None) -> Spending:
     scales, unit = choice.scales(), 1.0 if seeking else typical[UTILITY]
     gives = np.eye(len(limits))[:, (limits.sign > 0) & (seeking or bool(allowed))]
     n_gives = gives.shape[1]
-    for _ in range(_MOST_ROUNDS):
+    while True:  # every round splits a cell, so this ends
         n_cells = int(cell.max()) + 1
         block = np.empty(n_cells, dtype=np.intp)
         block[cell] = choice.block
@@ -149,8 +147,6 @@ def _refine(choice: Choice, cell: Array, allowed: float | None) -> Spending:
         finer = _renumber(2 * cell + (profit > 0))
         if finer.max() < n_cells:
             break
-        coarser, cell = cell, finer
-    else:
-        cell = coarser
+        cell = finer
     share = np.clip(solution.x[:n_cells] / size, 0, 1)
     return Spending(share[cell], cell, prices, rates, shortfall)

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._limits import COST, UTILITY, Limits
 from .._problem import Problem
-from .._validation import Array, amount
+from .._validation import Array, amount, round_toward
 from ..exceptions import InfeasibleError
 from ._goal import Goal
 from ._search import Search
 
 _MOST_HINTS = 3
+_DIGITS = 7
 
 
 def check_targets(limits: Limits) -> None:
@@ -43,7 +44,7 @@ def explain(search: Search, problem: Problem, blocks: Array) -> InfeasibleError:
         for kept in (everything != row, conflict & (everything != row)):
             if found := search.run(Goal.most(quantity, block, limits[kept], size), 1e-11):
                 noun = "utility" if quantity == UTILITY else "count"
-                most = _rounded(found.totals[quantity, block], down=True)
+                most = amount(round_toward(found.totals[quantity, block], -1, _DIGITS))
                 others = " under the other limits" if kept.any() else ""
                 label = problem.group_labels[problem._limits.part[row]]
                 sentences.append(f"Group {label!r} can get a {noun} of at most {most}{others}.")
@@ -51,17 +52,8 @@ def explain(search: Search, problem: Problem, blocks: Array) -> InfeasibleError:
     unfunded: Array = limits.quantity != COST
     if not unfunded.all():
         found = search.run(Goal.least(COST, limits[unfunded], size), 1e-11)
-        least = found and _rounded(found.totals[COST].sum(), down=False)
+        least = found and amount(round_toward(found.totals[COST].sum(), 1, _DIGITS))
         sentences.append(
             f"The least budget that suffices is {least}." if found else "No budget would suffice."
         )
     return InfeasibleError(" ".join(sentences))
-
-
-def _rounded(value: float, *, down: bool) -> str:
-    """Round to seven digits, toward the side on which the figure works when it is pasted in."""
-    if value == 0:
-        return "0"
-    step = 10.0 ** (math.floor(math.log10(abs(value))) - 6)
-    steps = round(value / step, 3)
-    return amount((math.floor(steps) if down else math.ceil(steps)) * step)

@@ -46,8 +46,10 @@ class Explorer:
         return float(self._required(found, problem).totals[quantity, self.blocks[group]])
 
     def saturating_cost(self, problem: Problem) -> float:
-        """Return what the best policy spends."""
-        found = best_prices(self.search, self._goal(problem), _EDGE)
+        """Return the least that a best policy spends."""
+        goal = self._goal(problem)
+        goal.reward[COST] = -1e-7 * goal.units()[COST]
+        found = best_prices(self.search, goal, _EDGE / 100)
         return float(self._required(found, problem).totals[COST].sum())
 
     def extreme(self, problem: Problem, quantity: int, group: int, sign: int = 1) -> float:

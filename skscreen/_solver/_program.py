@@ -153,7 +153,8 @@ class Program:
         # screening: among equally good policies, the one that does the least wins.
         reward = goal.reward.copy()
         reward[UTILITY, limits.part[limits.exact]] = -goal.units()[UTILITY]
-        reward[[COST, SCREENINGS]] -= 3e-8 * goal.units()[[COST, SCREENINGS], None]
+        reward[COST] -= 3e-8 * goal.units()[COST]
+        reward[SCREENINGS] -= 3e-8 * goal.units()[SCREENINGS] * goal.reward[UTILITY]
         objective = (reward[:, block] * change).sum(axis=0)
         matrix = -limits.coefficients(change, block)
         room = limits.slack(totals) + self.candidate.relax * scales * (limits.sign > 0)

@@ -142,7 +142,7 @@ def _run_other(model: Any, x: list[Any], folder: str, solver: Any) -> Array | No
     name = type(solver).__name__
     try:
         result = model.solve(solver)
-    except (pulp.PulpSolverError, OSError) as error:
+    except Exception as error:  # PuLP's readers fail in many ways on a bad answer
         raise SolverError(f"{name} could not be run: {error}. {_ADVICE}") from error
     status = getattr(result, "status", result)
     if status == _INFEASIBLE:

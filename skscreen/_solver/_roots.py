@@ -91,23 +91,23 @@ class Roots:
         if smooth and self.interpolate:
             top = np.where(np.isinf(high), slope, np.minimum(high, root))
             price = _spend_evenly(spare, np.where(np.isinf(high), slope, low), top, left)
+        price = near_price = max(price, self.least_price)
         if self.free.any() and self.budget < np.inf:
             tried = low[:, self.free]
-            price = float(self._near(np.array(price), tried[-1].max(), tried[0].max()))
-        price = max(price, self.least_price)
+            near_price = float(self._near(np.array(price), tried[-1].max(), tried[0].max()))
+        binds = np.isfinite(root) & ~(self.free & (root >= near_price))
+        near_root = np.where(binds, self._near(root, low[-1], low[0]), root)
 
         mixture = None
-        if (utility[-1] >= need).all() and left >= -2e-10 * self.budget:
+        # Prices that were held back are a step on the way, even if they prove an optimum.
+        arrived = near_price == price and (near_root == root).all()
+        if arrived and (utility[-1] >= need).all() and left >= -2e-10 * self.budget:
             share = np.where(spend > 0, forced + (1 - forced) * filled, forced)
             share[(spend == 0) & (gain > 0) & self.free] = 1
             share = np.maximum.accumulate(share[::-1])[::-1]
-            edge = np.ones((1, len(self.blocks)))
             mixture = np.zeros((len(rules), len(self.blocks)))
-            mixture[order, self.blocks] = np.vstack([edge, share]) - np.vstack([share, 0 * edge])
-        binds = np.isfinite(root) & ~(self.free & (root >= price))
-        return self._proposal(
-            price, np.where(binds, self._near(root, low[-1], low[0]), root), mixture
-        )
+            mixture[order, self.blocks] = -np.diff(share, axis=0, prepend=1, append=0)
+        return self._proposal(near_price, near_root, mixture)
 
     def _first(self) -> Proposal:
         if self.start is not None:
@@ -185,7 +185,7 @@ def _spend_evenly(spare: Array, low: Array, high: Array, money: float) -> float:
         return money - float(spare @ np.minimum(np.maximum(high - price, 0) / width, 1))
 
     knots = np.sort(np.concatenate([low, high])).tolist()
-    above = bisect.bisect_left(knots, 0, key=unspent)
+    above = bisect.bisect_left(knots, 0.0, key=unspent)
     if above in (0, len(knots)):
         return float(knots[min(above, len(knots) - 1)])
     lower, upper = knots[above - 1], knots[above]

@@ -102,7 +102,7 @@ class Search:
             found = Search(coarse).run(replace(goal, size=coarse.size), 1e-6, settle=True)
         except SolverError:
             return None
-        return found and found.proposal
+        return found.proposal if found else None
 
 
 def _judge(

@@ -19,14 +19,15 @@ from sklearn.utils import Bunch
 from .._problem import Problem
 from ..distributions import SharedDiscrete
 
-# For each column: None if it is a number, or else the first UCI code and OpenML's labels from it on.
+# For each column: None for a number, or else UCI's first level and OpenML's labels from it on.
 # The UCI code is "A", the column's number from 1, and the level's number.
 _COLUMNS: dict[str, tuple[int, str] | None] = {
     "checking_status": (1, "<0|0<=X<200|>=200|no checking"),
     "duration": None,
     "credit_history": (
         0,
-        "no credits/all paid|all paid|existing paid|delayed previously|critical/other existing credit",
+        "no credits/all paid|all paid|existing paid|delayed previously|critical/other existing "
+        "credit",
     ),
     "purpose": (
         0,
@@ -103,8 +104,8 @@ def _download(data_home: str | None) -> pd.DataFrame:
         frame = fetch_openml(data_id=31, as_frame=True, data_home=data_home).frame
     except OSError as error:
         raise OSError(
-            f"German Credit could not be downloaded from OpenML ({error}). Get german.data from the "
-            "UCI Machine Learning Repository, and pass its path."
+            f"German Credit could not be downloaded from OpenML ({error}). Get german.data from "
+            "the UCI Machine Learning Repository, and pass its path."
         ) from error
     return frame[[*_COLUMNS, "class"]].astype(object)
 
@@ -133,7 +134,8 @@ def _read(path: Path) -> pd.DataFrame:
             if not (cell in known if known else cell.isdecimal()):
                 expected = f"one of {', '.join(known)}" if known else "a whole number"
                 raise ValueError(
-                    f"{where}: {name} is {cell!r}, and should be {expected}. Pass UCI's german.data."
+                    f"{where}: {name} is {cell!r}, and should be {expected}. Pass UCI's "
+                    "german.data."
                 )
             row.append(known[cell] if known else int(cell))
         rows.append(row)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
@@ -20,14 +19,14 @@ from .._plan import Plan
 from .._plan._tables import as_html, as_text
 from .._problem import Problem
 from .._solver import Explorer, solve
-from .._validation import Array, as_count, as_floats, chunks
+from .._validation import Array, as_count, as_floats, chunks, round_toward
 
 _STRETCH = 13  # neighbouring points in one job, which share their work
 
 
 @dataclass(frozen=True, repr=False)
 class Curve:
-    """The best utility at each value of one limit. :func:`frontier` and :func:`budget_curve` make it.
+    """The best utility at each value of a limit, from :func:`frontier` or :func:`budget_curve`.
 
     Attributes
     ----------
@@ -153,7 +152,7 @@ def frontier(
             low = explorer.optimum(free, UTILITY, code)
         elif floored:
             low = explorer.extreme(free, COUNT, code, sign=-1)
-        values = _spread(low, high, n_points)
+        values = _spread(low, high, n_points, only=high)
     return Curve(_trace(at, values, f"group_{measure}", n_jobs, verbose), group, at)
 
 
@@ -197,7 +196,8 @@ def budget_curve(
     if values is None:
         ample = problem.replace(budget=None)
         explorer = Explorer(ample)
-        values = _spread(explorer.least_cost(ample), explorer.saturating_cost(ample), n_points)
+        low, high = explorer.least_cost(ample), explorer.saturating_cost(ample)
+        values = _spread(low, high, n_points, only=round_toward(low, 1, 8))
     at = partial(_with_budget, problem)
     return Curve(_trace(at, values, "budget", n_jobs, verbose), None, at)
 
@@ -205,7 +205,8 @@ def budget_curve(
 def _check_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(
-            f"Expected a Problem, got {type(problem).__name__}. An allocator gives one: .problem(X)."
+            f"Expected a Problem, got {type(problem).__name__}. An allocator gives one: "
+            ".problem(X)."
         )
 
 
@@ -224,11 +225,11 @@ def _with_budget(problem: Problem, budget: float) -> Problem:
     return problem.replace(budget=budget)
 
 
-def _spread(low: float, high: float, n_points: int) -> Array:
-    """Space points evenly, with the ends rounded inward so that they are surely feasible."""
-    step = 10.0 ** (math.floor(math.log10(max(abs(low), abs(high)) or 1)) - 7)
-    low, high = math.ceil(round(low / step, 2)) * step, math.floor(round(high / step, 2)) * step
-    return np.unique(np.linspace(min(low, high), high, as_count(n_points, "n_points", minimum=2)))
+def _spread(low: float, high: float, n_points: int, *, only: float) -> Array:
+    """Space points evenly, with the ends rounded inward. If no range is left, give `only`."""
+    n_points = as_count(n_points, "n_points", minimum=2)
+    low, high = round_toward(low, 1, 8), round_toward(high, -1, 8)
+    return np.linspace(low, high, n_points) if low < high else np.array([only])
 
 
 def _trace(

@@ -1,4 +1,4 @@
-"""Is screening worth it, and how sure are we?"""
+"""Whether screening is worth it, and how sure that is."""
 
 from __future__ import annotations
 

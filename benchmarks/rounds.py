@@ -1,0 +1,55 @@
+"""Simulated rounds: the hard budget, and the coverage of `evaluate`'s intervals.
+
+Run ``python -m benchmarks.rounds [hard-budget] [coverage]``.
+"""
+
+import sys
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from benchmarks.common import print_machine, report
+from skscreen import GroupUtility, solve
+from skscreen.datasets import make_paper_pool
+from tests.simulated import coverage_of_intervals
+
+
+def one_round(plan, seed):
+    problem, screened = plan.problem, plan.draw_screening(seed)
+    revealed = problem.distribution.sample(random_state=seed)
+    funded = plan.allocate(screened, revealed, random_state=seed).allocated
+    return funded @ revealed, screened @ problem.screening_cost + funded @ problem.allocation_cost
+
+
+def hard_budget(rounds=1_000):
+    rng = np.random.default_rng(1)
+    unequal = {
+        "allocation_cost": rng.uniform(500, 1_500, 500),
+        "screening_cost": rng.uniform(10, 40, 500),
+    }
+    for name, costs in (("equal", {}), ("unequal", unequal)):
+        plan = solve(
+            make_paper_pool(constraints=[GroupUtility("targeted", exactly=15_000)], **costs)
+        )
+        results = Parallel(n_jobs=-1)(delayed(one_round)(plan, seed) for seed in range(rounds))
+        utility, spent = np.transpose(results)
+        report(
+            f"{name} costs, rounds over the budget", (spent > plan.problem.budget).sum(), at_most=0
+        )
+        report(
+            f"{name} costs, mean / expected utility",
+            utility.mean() / plan.expected_utility,
+            at_least=0.98,
+        )
+
+
+def coverage(rounds=1_000):
+    jobs = (delayed(coverage_of_intervals)(floor, 0.95, rounds) for floor in (None, 95))
+    for name, table in zip(("no floor", "a binding floor"), Parallel(n_jobs=-1)(jobs), strict=True):
+        print(f"\nShare of {rounds:,} 95% intervals that cover, with {name}\n{table.round(3)}")
+
+
+if __name__ == "__main__":
+    print_machine()
+    for part in sys.argv[1:] or ["hard-budget", "coverage"]:
+        globals()[part.replace("-", "_")]()
