@@ -88,7 +88,7 @@ class ScreeningAllocator(BaseEstimator):
         The pilot's groups.
     n_features_in_ : int
         The number of columns of the pilot.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of str
         Their names, if they have any.
 
     Examples

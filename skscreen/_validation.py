@@ -26,7 +26,7 @@ def amount(value: float) -> str:
 def round_toward(value: float, side: int, digits: int) -> float:
     """Round an edge of the feasible up (side 1) or down (side -1), to safely within it."""
     nearest = float(f"{value:.{digits}g}")
-    if abs(nearest - value) <= 2e-11 * abs(value):  # a round figure, but for rounding
+    if -2e-11 * abs(value) <= side * (nearest - value) <= 2e-9 * abs(value):  # a round figure
         return nearest
     step = 10.0 ** (np.floor(np.log10(abs(value))) + 1 - digits)
     inside = side * np.ceil((side * value + 2e-9 * abs(value)) / step) * step

@@ -1,5 +1,6 @@
 """The solver is never trusted blindly. Shell scripts stand in for a broken CBC."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tempfile
 import time
 
+import psutil
 import pulp
 import pytest
 
@@ -120,10 +122,8 @@ def test_an_interrupt_stops_cbc_and_removes_its_files(tmp_path, scratch):
         assert list(scratch.iterdir())
         child.send_signal(signal.SIGINT)
         assert b"KeyboardInterrupt" in child.communicate()[1]
-    state = subprocess.run(
-        ["ps", "-o", "stat=", "-p", marker.read_text().strip()], capture_output=True
-    )
-    assert state.stdout.strip()[:1] in (b"", b"Z")
+    with contextlib.suppress(psutil.NoSuchProcess):
+        assert psutil.Process(int(marker.read_text())).status() == psutil.STATUS_ZOMBIE
 
 
 def test_unknown_solver():

@@ -70,7 +70,13 @@ def gain_scorer() -> Scorer:
 
     Examples
     --------
-    >>> scoring = {"gain": gain_scorer()}  # for cross_validate or GridSearchCV
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from skscreen import ScreeningAllocator
+    >>> rng = np.random.default_rng(0)
+    >>> X, y = rng.normal(size=(200, 1)), rng.normal(size=200)
+    >>> allocator = ScreeningAllocator(budget=0.3, pool_size=1, random_state=0)
+    >>> cross_val_score(allocator, X, y, cv=2, scoring=gain_scorer()) > 0
+    array([ True,  True])
     """
     return Scorer("gain_scorer()", _gain)
 

@@ -1,0 +1,18 @@
+"""Redraw the manual's pictures by running its pages: ``python -m docs.pictures``."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+from skscreen.__main__ import main
+from tests.test_docs import run_page
+
+DOCS = Path(__file__).parent
+
+if __name__ == "__main__":
+    main(["--plot", str(DOCS / "images" / "frontier.png")])
+    for page, names in (("learning.md", ["pilot"]), ("lending.md", ["screening", "curves"])):
+        run_page(DOCS / page)
+        for number, name in zip(plt.get_fignums(), names, strict=True):
+            plt.figure(number).savefig(DOCS / "images" / f"{name}.png", dpi=110)
+        plt.close("all")
