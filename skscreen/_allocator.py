@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._constraints import Constraint, check_constraints
+from ._constraints import Constraint, check_constraints, without_groups
 from ._labels import RowValues, listing
 from ._limits import Limits
 from ._pilot import _terms
@@ -291,19 +291,23 @@ class ScreeningAllocator(BaseEstimator):
             table, self._key(self.screenable), group, self.groups_, revealed
         )
         if not screenable.all():
-            table.require(revealed, "Judging applicants who are not screenable")
+            table.require_all("Judging applicants who are not screenable")
         costs = {
             name: _terms.read_amount(table, getattr(self, name), name, revealed, minimum=0)
             for name in ("screening_cost", "allocation_cost")
         }
         base, slope = self._worth(table)
         budget, constraints = self._scaled_limits(len(table))
+        absent = [
+            self.groups_[g]
+            for g in np.flatnonzero(np.bincount(group, minlength=len(self.groups_)) == 0)
+        ]
         return Problem(
             model.distribution(*model.estimate(table.frame, group, screenable), group, base, slope),
             budget=budget,
             groups=None if self._group_column is None else table.frame[self._group_column],
             screenable=screenable,
-            constraints=constraints,
+            constraints=without_groups(constraints, absent),
             index=table.index,
             **costs,
         )
@@ -365,7 +369,7 @@ class ScreeningAllocator(BaseEstimator):
         """
         table, group = self._read(X)
         if self._model.revealed:
-            table.require(self._model.revealed, "reveal")
+            table.require_all("reveal")
             result = self._model.reveal(table.frame, group)
         elif y is None:
             raise ValueError(

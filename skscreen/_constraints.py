@@ -127,3 +127,17 @@ def check_constraints(constraints: Any) -> tuple[Constraint, ...]:
         "constraints must be a list of GroupUtility, GroupCount and ScreeningCount, got "
         f"{constraints!r}. In a parameter grid, each candidate is such a list."
     )
+
+
+def without_groups(constraints: Iterable[Constraint], absent: list[Hashable]) -> list[Constraint]:
+    """Drop the constraints on groups that a pool lacks, unless they promise one anything."""
+    kept = []
+    for item in constraints:
+        if not isinstance(item, GroupUtility | GroupCount) or item.group not in absent:
+            kept.append(item)
+        elif any(value > 0 for name, value in item._bounds().items() if name != "at_most"):
+            raise InfeasibleError(
+                f"{item!r} cannot be met: these rows have nobody in that group. In "
+                "cross-validation, use folds that are stratified by group."
+            )
+    return kept

@@ -18,6 +18,7 @@ def code_groups(groups: Any, n: int, name: str) -> tuple[Array, list[Hashable]]:
         groups = pd.Series(groups, dtype=object)  # NumPy would turn [1, "a"] into text
     elif not isinstance(groups, pd.Series | pd.Index | pd.Categorical):
         groups = np.asarray(groups)
+        groups = pd.Index(groups) if groups.dtype.kind in "Mm" and groups.ndim == 1 else groups
     check_length(groups, n, name)
     # Hashing text is slow, so hash one label for each run of equal ones.
     if isinstance(groups, np.ndarray) and groups.dtype.kind in "US":
@@ -87,7 +88,16 @@ def check_order(values: Any, index: pd.Index | None, name: str, owner: str) -> N
     own = index_of(values)
     if own is None or index is None or len(own) != len(index) or own.equals(index):
         return
-    if own.nlevels == index.nlevels and own.isin(index).all() and index.isin(own).all():
+    if own.nlevels != index.nlevels:
+        return
+    ours, theirs = own[own.isin(index)], index[index.isin(own)]
+    same_labels = len(ours) == len(theirs) == len(own)
+    # A fold of a reordered table shares only some labels. A fresh 0, 1, 2, ... labels nothing.
+    fresh = any(labels.equals(pd.RangeIndex(len(own))) for labels in (own, index))
+    overlaps = (
+        not fresh and len(ours) > 0.3 * len(own) and not ours.unique().equals(theirs.unique())
+    )
+    if same_labels or overlaps:
         row = int(np.argmax(own.to_numpy() != index.to_numpy()))
         raise ValueError(
             f"The index of {name} holds the labels of {owner} in another order: row {row} is "

@@ -78,7 +78,7 @@ class Limits:
         return marked[:-1] | marked[EVERYONE]
 
     def used(self, totals: Array) -> Array:
-        """Return what each row measures, from totals of shape ``(4, n_parts)``."""
+        """Return what each row measures, from totals of shape ``(4, n_parts, ...)``."""
         with_sum = np.concatenate([totals, totals.sum(axis=1, keepdims=True)], axis=1)
         return with_sum[self.quantity, self.part]
 

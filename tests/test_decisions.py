@@ -272,3 +272,24 @@ def test_labels_stay_text_when_printed(labelled):
         assert "<b>rich</b>" in repr(result)
         assert "<b>" not in result._repr_html_()
         assert "&lt;b&gt;rich" in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("values", "costs", "budget", "floor", "best"),
+    [
+        ([2_000] * 100 + [15] * 100, [1_000] * 100 + [10] * 100, 990, 0, 1_485),
+        ([2_000] * 300 + [450] * 100, [1_000] * 300 + [300] * 100, 1_900, 3_000, 3_350),
+        ([9e4] * 500 + [1_500] * 500, [5e4] * 500 + [1_000] * 500, 240_000, 0, 420_000),
+    ],
+)
+def test_small_loans_take_what_large_ones_leave(values, costs, budget, floor, best):
+    terms = {"budget": budget, "screening_cost": 0, "allocation_cost": costs}
+    plan = solve(Problem(Normal(values, 0), **terms, constraints=[GroupUtility("all", floor)]))
+    assert plan.allocate(plan.draw_screening(), values, random_state=0).utility == best
+
+
+def test_a_draw_beyond_the_budget_warns_before_anyone_is_screened():
+    terms = {"budget": 299.9, "screening_cost": 100, "allocation_cost": 0}
+    plan = solve(Problem(Discrete([[-1_000, 1_000]] * 10), **terms))
+    with pytest.warns(UserWarning, match="cost 300.*ScreeningCount"):
+        plan.draw_screening(random_state=0)

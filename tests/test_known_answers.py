@@ -103,3 +103,11 @@ def test_only_screenable_groups_multiply_the_grid():
 def test_bad_thresholds(thresholds):
     with pytest.raises(ValueError, match="thresholds"):
         solve(make_paper_example(), thresholds=thresholds)
+
+
+def test_on_a_grid_the_cutoff_of_an_unswept_group_matches_its_decisions():
+    problem = make_paper_pool(constraints=[GroupUtility("targeted", exactly=15_000)])
+    other = solve(problem, thresholds=[0.2]).to_frame().query("group == 'other'")
+    above = other["estimate"] - other["cutoff"]
+    assert (other["allocate_proba"][above > 1e-6] == 1).all()
+    assert (other["allocate_proba"][above < -1e-6] == 0).all()

@@ -7,7 +7,12 @@ from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeClassifier
+from sklearn.linear_model import (
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    RidgeClassifier,
+)
 from sklearn.model_selection import KFold, ShuffleSplit
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -197,16 +202,18 @@ def test_any_estimator_takes_the_raw_table(estimator, data):
 
 
 @pytest.mark.parametrize(
-    "columns", [["bills_paid", "rent_paid"], ["amount", "owns_home"]], ids=["after", "before"]
+    "columns",
+    [["bills_paid", "rent_paid"], ["age", "amount", "owns_home"]],
+    ids=["after", "before"],
 )
 @pytest.mark.parametrize("scale", [1, -500], ids=["probability", "points of risk"])
 def test_a_frozen_score_stays_fitted(columns, scale, data):
     history = make_lending(20_000, 1, return_truth=True, random_state=1)
     score = LinearRegression().fit(history.X_pilot[columns], scale * history.p_pilot)
     coefficients, pilot = score.coef_.copy(), make_lending(2_500, 1)
-    allocator = quick(estimator=FrozenEstimator(score), group=None, screenable=None).fit(
-        pilot.X_pilot, pilot.y_pilot
-    )
+    X = pilot.X_pilot[["age", "amount", "owns_home", *data.screening_features]]
+    allocator = quick(estimator=FrozenEstimator(score), group=None, screenable=None)
+    allocator.fit(X, pilot.y_pilot)
     pool = data.X_pool_screened
     ours = (
         allocator.reveal(pool)
@@ -287,3 +294,37 @@ def test_hopeless_pilots_are_refused(data):
         quick(utility=None).fit(X, X["age"])
     with pytest.raises(ValueError, match="needs outcomes or probabilities"):
         quick(utility=None, distribution="beta").fit(X, X["age"])
+
+
+def test_one_groups_long_tail_does_not_buy_screening_for_another():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"level": rng.normal(size=1_000), "group": rng.choice(["a", "b"], 1_000)})
+    y = 100 * np.exp(0.5 * X["level"] + (X["group"] == "a") * 1.5 * rng.normal(size=1_000))
+    spread = ScreeningAllocator(group="group", random_state=0).fit(X, y).diagnostics_["spread"]
+    assert spread["b"] < 0.15 * spread["a"]
+
+
+def test_a_regressor_sees_y_in_its_own_units():
+    X, _, _ = results_pilot("beta", 500)
+    truth = 100 * np.exp(0.5 * X["level"])
+    y = truth * np.random.default_rng(0).gamma(20, 1 / 20, 500)
+    allocator = ScreeningAllocator(estimator=PoissonRegressor(), random_state=0).fit(X, y)
+    assert_allclose(allocator.problem(X).distribution.mean, truth, rtol=0.1, atol=3)
+
+
+@pytest.mark.parametrize("strength", [0, 1])
+def test_a_frozen_pipeline_is_placed_by_the_columns_that_it_really_reads(strength):
+    # It takes in every column and reads x0 alone, so x1 and x2 must not pass for screening.
+    steps = make_column_transformer((StandardScaler(), ["x0"])), LogisticRegression()
+    frozen = FrozenEstimator(make_pipeline(*steps).fit(*simulate(5_000, strength, 9)[:2]))
+    allocator, pool, truth = on_simulated(1_500, strength, seed=0, estimator=frozen)
+    assert allocator.score(pool, truth) >= 0.96 * best_possible(pool, strength, 400_000)
+
+
+@pytest.mark.parametrize("placeholder", [{"paid": 0.166, "flag": False}, {"flag": False}])
+def test_placeholders_for_unscreened_rows_warn(placeholder, data):
+    X = data.X_pilot.assign(paid=np.linspace(0, 1, 600), flag=data.X_pilot["rent_paid"] > 9)
+    X.loc[200:, "paid"] = placeholder.get("paid", np.nan)
+    X.loc[200:, "flag"] = False
+    with pytest.warns(PilotWarning, match="look unscreened"):
+        quick(screening_features=["paid", "flag"]).fit(X, data.y_pilot)

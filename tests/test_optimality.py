@@ -299,3 +299,17 @@ def test_an_open_gap_is_reported_with_its_size(monkeypatch):
     monkeypatch.setattr(_sweep, "solve_program", lambda *args: 0 * honest(*args))
     with pytest.warns(OptimalityWarning, match="up to 2000 "):
         solve(make_paper_example(budget=1_000))
+
+
+@pytest.mark.parametrize(
+    ("constraint", "expected"),
+    [
+        (GroupCount("a", at_most=5), [0.4, 0.4]),
+        (GroupUtility("b", at_least=0), [0.4, 0.4]),
+        (GroupUtility("b", at_least=20), [0, 0.8]),
+    ],
+)
+def test_a_constraint_tells_equal_applicants_apart_only_if_it_must(constraint, expected):
+    terms = {"budget": 4, "screening_cost": 0, "allocation_cost": 1, "groups": list("ab" * 5)}
+    plan = solve(Problem(Normal([5] * 10, 0), **terms, constraints=[constraint]))
+    assert_allclose(plan.allocate_proba, expected * 5, atol=1e-9)

@@ -41,8 +41,8 @@ SHARED_BUDGET = {"check_methods_subset_invariance": "One budget is shared across
     "ignore::skscreen.PilotWarning", "ignore::sklearn.exceptions.SkipTestWarning"
 )
 @parametrize_with_checks(
-    [ScreeningAllocator(budget=3, screening_cost=0.05, cv=2)],
-    expected_failed_checks=lambda _: SHARED_BUDGET,
+    [ScreeningAllocator(cv=2), ScreeningAllocator(budget=3, screening_cost=0.05, cv=2)],
+    expected_failed_checks=lambda allocator: SHARED_BUDGET if allocator.budget else {},
 )
 def test_conformance(estimator, check):
     check(estimator)

@@ -140,3 +140,17 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         solve(make_paper_example(budget=1_000)).save(path)
     assert list(tmp_path.iterdir()) == [path]
     assert Plan.load(path).problem.budget == 2_000
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020-03-28", periods=3, tz="dateutil/Europe/London"),
+        pd.bdate_range("2020-01-01", periods=3, freq="C", holidays=["2020-01-02"]),
+    ],
+)
+def test_dates_survive_a_zone_or_calendar_that_has_no_name(index, tmp_path):
+    terms = {"budget": 1, "screening_cost": 0, "allocation_cost": 1, "index": index}
+    groups = np.array(["2020-01-01"] * 3, dtype="datetime64[s]")
+    plan = solve(Problem(Normal([1, 2, 3], 1), **terms, groups=groups))
+    assert (through_a_file(plan, tmp_path).problem.index == index).all()

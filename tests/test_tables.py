@@ -144,6 +144,7 @@ def with_cell(X, column, value):
     [
         ({"screenable": ["Thin "]}, "'Thin '.*Did you mean 'thin'"),
         ({"screenable": "thin"}, r"write \['thin'\]"),
+        ({"screenable": np.ones(600, dtype=bool)}, "mask in a column"),
         ({"screenable": "age"}, "'age' must be True or False"),
         ({"constraints": [GroupCount("thn", 1)]}, "'thn'.*Did you mean 'thin'"),
         ({"group": "bank_account"}, "known before screening"),
@@ -205,3 +206,55 @@ def test_bad_pilots_are_refused(spoil, message, data):
 def test_bad_pools_are_refused(spoil, message, allocator, data):
     with pytest.raises(ValueError, match=message):
         allocator.predict(spoil(data.X_pool))
+
+
+def test_numbered_columns_are_matched_by_their_labels(allocator, data):
+    pilot, pool = (X.set_axis(range(11), axis=1) for X in (data.X_pilot, data.X_pool))
+    numbered = quick(**POSITIONS).fit(pilot, data.y_pilot)
+    assert_allclose(numbered.predict(pool.iloc[:, ::-1]), allocator.predict(data.X_pool))
+
+
+def test_positions_stay_put_when_an_array_lacks_the_screening_columns(data):
+    pilot, pool = (X.iloc[:, ::-1].to_numpy() for X in (data.X_pilot, data.X_pool))
+    terms = {"group": 10, "screenable": None, "screening_features": [0, 1, 2]}
+    allocator = quick(**terms, allocation_cost=lambda X: X[:, 4]).fit(pilot, data.y_pilot)
+    assert_array_equal(allocator.problem(pool[:, 3:]).allocation_cost, data.X_pool["amount"])
+    with pytest.raises(ValueError, match="needs the screening columns"):
+        allocator.reveal(pool[:, 3:])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda dates: dates,
+        lambda dates: dates.dt.date,
+        lambda dates: dates.astype(object),
+        lambda dates: dates.dt.strftime("%Y-%m-%d"),
+        lambda dates: dates.dt.to_period("D"),
+        lambda dates: dates.dt.tz_localize("UTC"),
+    ],
+)
+def test_dates_count_as_numbers(form, data):
+    days = (100 * data.X_pilot["bills_paid"]).round()
+    dates = form(pd.Timestamp("2026-01-01") + pd.to_timedelta(days, unit="D"))
+    first, second = (data.X_pilot.assign(bills_paid=column) for column in (days, dates))
+    assert_allclose(*(quick().fit(X, data.y_pilot).reveal(X) for X in (first, second)), atol=1e-3)
+
+
+def test_case_and_spaces_make_no_new_category(allocator, data):
+    pool = data.X_pool_screened
+    shouted = pool.assign(bank_account=pool["bank_account"].str.upper() + " ")
+    assert_array_equal(allocator.reveal(shouted), allocator.reveal(pool))
+
+
+def test_a_shuffled_y_is_refused_in_a_fold_too(data):
+    with pytest.raises(ValueError, match="another order"):
+        quick().fit(data.X_pilot[200:], data.y_pilot.sample(frac=1, random_state=0)[200:])
+
+
+def test_a_pool_may_lack_a_group_that_is_promised_nothing(data):
+    allocator = quick(constraints=[GroupCount("thick", at_most=5)]).fit(data.X_pilot, data.y_pilot)
+    thin = data.X_pool.query("file == 'thin'")
+    assert allocator.problem(thin).constraints == ()
+    with pytest.raises(ValueError, match="nobody in that group"):
+        allocator.set_params(constraints=[GroupCount("thick", at_least=5)]).problem(thin)

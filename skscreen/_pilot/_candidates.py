@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,14 @@ from sklearn.base import clone, is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
-from .._labels import locate
+from .._labels import listing, locate
 from .._validation import Array
 from ._links import Link
+from ._model import has_result
 from ._models import Inputs, Model, default_models, weight_parameter
+
+if TYPE_CHECKING:
+    from ._learn import Pilot
 
 
 class Candidates:
@@ -23,44 +28,85 @@ class Candidates:
 
     def __init__(
         self,
-        estimator: Any,
-        frame: pd.DataFrame,
-        revealed: list[Hashable],
-        group: Hashable,
-        screened: Array,
+        pilot: Pilot,
+        screened: pd.DataFrame,
         link: Link,
-        y: Array,
+        units: tuple[float, float],
         seed: int,
     ) -> None:
-        self.estimator, self.link, self.seed = estimator, link, seed
-        self.before = [column for column in frame.columns if column not in revealed]
-        self.revealed, self.frozen, self.stand_ins = revealed, None, None
-        if self.estimator is None:
-            return
-        _check_estimator(self.estimator, link, y)
-        if Model(self.estimator).frozen:
-            self.frozen = _frozen_model(self.estimator, frame, self.before, group)
-        elif self.revealed:
-            self.stand_ins = frame.iloc[screened][self.revealed].bfill().iloc[:1]
+        self.estimator, self.link, self.seed = pilot.estimator, link, seed
+        self.group, self.revealed = pilot.group_column, pilot.revealed
+        self.before = [column for column in screened.columns if column not in pilot.revealed]
+        self.stand_ins = screened[self.revealed].bfill().iloc[:1] if self.revealed else None
+        # A user's regressor may need y as it came, say positive.
+        self.units = units if link is Link.IDENTITY else (0.0, 1.0)
 
     def for_stage(self, inputs: Inputs, y: Array, *, after: bool) -> list[list[Model]]:
         """Return the kinds of model for the stage before screening, or for the one after."""
         if self.estimator is None:
             return default_models(self.link, inputs, y, self.seed)
-        if self.frozen is None:
-            visible = list(inputs.raw.columns) if after else self.before
-            stand_ins = None if after else self.stand_ins
-            return [
-                [
-                    _unfitted_model(
-                        self.estimator, self.link, inputs, y, visible, stand_ins, self.seed
-                    )
-                ]
-            ]
+        _check_estimator(self.estimator, self.link, y)
+        if not Model(self.estimator).frozen:
+            return [[self._unfitted(inputs, y, after)]]
+
         # A frozen score serves the stage whose columns it reads, and the default does the other.
-        if after == any(column in self.revealed for column in self.frozen.columns):
-            return [[self.frozen]]
-        return default_models(self.link, inputs, y, self.seed)
+        frozen = _frozen_model(self.estimator, inputs.raw, self.before, self.group)
+        blinded = replace(frozen, stand_ins=self.stand_ins)
+        read = [column for column in frozen.columns if self._reads(frozen, inputs, y, column)]
+        if after != any(column in self.revealed for column in read):
+            return default_models(self.link, inputs, y, self.seed)
+        if after or set(self.before) - {self.group} <= set(read):
+            return [[frozen if after else blinded]]
+        # Screening would get the credit for any known column that the score leaves out.
+        return [[blinded], *default_models(self.link, inputs, y, self.seed)]
+
+    def _reads(self, frozen: Model, inputs: Inputs, y: Array, column: Hashable) -> bool:
+        """Tell whether a column moves the score: a pipeline may take it in and then drop it."""
+        rows = (
+            np.flatnonzero(has_result(inputs.raw, self.revealed))
+            if self.revealed
+            else np.arange(len(y))
+        )
+        sample = inputs[rows[:: 1 + len(rows) // 500]]
+        model = frozen.fit(self.link, sample, y, np.ones(len(y)))
+        shuffled = sample.raw.copy()
+        shuffled[column] = sample.raw[column].sample(frac=1, random_state=0).array
+        moved = model.score(self.link, replace(sample, raw=shuffled))
+        return not np.allclose(moved, model.score(self.link, sample), rtol=1e-10, atol=1e-12)
+
+    def _unfitted(self, inputs: Inputs, y: Array, after: bool) -> Model:
+        """Feed a pipeline the raw table if it can take that, and other estimators numbers."""
+        parameters, everything = self.estimator.get_params(), list(inputs.raw.columns)
+        seeds = [
+            k for k, v in parameters.items() if k.split("__")[-1] == "random_state" and v is None
+        ]
+        model = Model(
+            clone(self.estimator).set_params(**dict.fromkeys(seeds, self.seed)), units=self.units
+        )
+        visible = everything if after else self.before
+        encoded, raw = replace(model, takes="frame"), replace(model, takes="raw", columns=visible)
+        # It may name the screening columns, so before screening it can get constants in them.
+        whole = replace(raw, columns=everything, stand_ins=None if after else self.stand_ins)
+        if any(isinstance(value, ColumnTransformer) for value in parameters.values()):
+            return whole
+        numeric = all(inputs.raw[name].dtype.kind in "biuf" for name in visible)
+        prefers_raw = isinstance(self.estimator, Pipeline) and not numeric
+        # Only a trial shows whether a step needs the text, or chokes on it.
+        failures: dict[str, Exception] = {}
+        for choice in (raw, encoded, whole) if prefers_raw else (encoded, raw, whole):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    choice.fit(self.link, inputs, y, np.ones(len(y)))
+            except (ValueError, TypeError, KeyError) as error:
+                failures.setdefault("encoded" if choice is encoded else "raw", error)
+            else:
+                return choice
+        reasons = " ".join(f"On the {form} columns: {error}" for form, error in failures.items())
+        raise ValueError(
+            f"The estimator cannot be fitted on the columns known {'after' if after else 'before'} "
+            f"screening ({listing(visible)}). {reasons}"
+        ) from failures["encoded"]
 
 
 def _check_estimator(estimator: Any, link: Link, y: Array) -> None:
@@ -71,6 +117,10 @@ def _check_estimator(estimator: Any, link: Link, y: Array) -> None:
         raise ValueError(
             "estimator must be a scikit-learn classifier, regressor or pipeline, got "
             f"{estimator!r}."
+        )
+    if len(getattr(estimator, "classes_", ())) > 2 and Model(estimator).frozen:
+        raise ValueError(
+            "The frozen classifier must have two classes: a bad outcome and a good one."
         )
     if Model(estimator).frozen or not is_classifier(estimator) or np.isin(y, (0, 1)).all():
         return
@@ -96,44 +146,3 @@ def _frozen_model(
         f"The frozen estimator takes {width} columns, but X has {len(everything)}, of which "
         f"{len(before)} are known before screening. Fit it on a dataframe, so that it names them."
     )
-
-
-def _unfitted_model(
-    estimator: Any,
-    link: Link,
-    inputs: Inputs,
-    y: Array,
-    visible: Sequence[Hashable],
-    stand_ins: pd.DataFrame | None,
-    seed: int,
-) -> Model:
-    """Feed a pipeline the raw table if it can take that, and other estimators numbers."""
-    parameters = estimator.get_params()
-    unseeded = [
-        k for k, v in parameters.items() if k.split("__")[-1] == "random_state" and v is None
-    ]
-    estimator = clone(estimator).set_params(**dict.fromkeys(unseeded, seed))
-    encoded = Model(estimator, "frame")
-    if any(isinstance(value, ColumnTransformer) for value in parameters.values()):
-        # It may name the screening columns, so before screening it gets constants in them.
-        return Model(estimator, "raw", columns=list(inputs.raw.columns), stand_ins=stand_ins)
-    raw = Model(estimator, "raw", columns=visible)
-    # Only a trial shows whether a step needs the text, or chokes on it.
-    numeric = all(inputs.raw[name].dtype.kind in "biuf" for name in visible)
-    prefers_raw = isinstance(estimator, Pipeline) and not numeric
-    choices = [raw, encoded] if prefers_raw else [encoded, raw]
-    if stand_ins is not None:
-        choices.append(
-            Model(estimator, "raw", columns=list(inputs.raw.columns), stand_ins=stand_ins)
-        )
-    errors = []
-    for model in choices:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                model.fit(link, inputs, y, np.ones(len(y)))
-        except (ValueError, TypeError, KeyError) as error:
-            errors.append(error)
-        else:
-            return model
-    raise errors[0]

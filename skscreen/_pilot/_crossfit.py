@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.model_selection import check_cv
 
 from .._parallel import run_jobs
 from .._validation import Array, as_count
-from ._calibration import Calibration, calibrate, loss_and_slope
+from ._calibration import ENOUGH_ROWS, Calibration, calibrate, loss_and_slope
 from ._links import Link
 from ._models import Inputs, Model
 
@@ -99,6 +100,8 @@ def fit_stage(
 ) -> Fitted:
     """Cross-fit the candidates, blend the best of each kind, and refit those on every row."""
     y, weight, group, fold, train = sample
+    if _too_few(inputs, y):
+        hurdle = np.inf
     folds = [i for i in range(len(train)) if (fold == i).any()]
     if not all(train[i].any() for i in folds):
         raise ValueError("One fold of cv holds all the screened rows. Use shuffled folds.")
@@ -138,6 +141,17 @@ def fit_stage(
     fitted = dict(zip(used, run_jobs(Model.fit, refits, n_jobs=options["n_jobs"]), strict=True))
     stage = Stage(link, [fitted.get(j) for j in range(len(chosen))], calibration)
     return Fitted(stage, calibration(scores, group, offset), checked)
+
+
+def _too_few(inputs: Inputs, y: Array) -> bool:
+    """Tell whether the rows can give a mean and a spread, but no more.
+
+    Copies of a few rows are no better, once there are enough columns to tell those rows apart.
+    """
+    if len(y) < ENOUGH_ROWS:
+        return True
+    distinct = (~pd.DataFrame(np.column_stack([inputs.matrix, y])).duplicated()).sum()
+    return bool(distinct < min(ENOUGH_ROWS, inputs.raw.shape[1]))
 
 
 def _held_out(link: Link, models: list[Model], inputs: Inputs, sample: Sample, fold: int) -> Array:

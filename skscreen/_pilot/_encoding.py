@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+import numbers
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -13,6 +15,7 @@ from scipy import stats
 from .._validation import Array, require, to_floats
 
 _MOST_LEVELS = 40
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _NUMBER = re.compile(r"\s*[-+(]?\s*[$€£¥]?\s*[-+]?\.?\d[\d,.'\s]*([eE][-+]?\d+)?\s*[%$€£¥)]?\s*")
 
 
@@ -25,12 +28,33 @@ def is_filled(column: pd.Series) -> Array:
     return ~np.array([*blank, True])[codes]
 
 
+def _as_dates(column: pd.Series) -> pd.Series | None:
+    """Read timestamps, periods, date objects and ISO dates. Give None for anything else."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if column.dtype.kind == "O":
+        filled = is_filled(column)
+        first = column.iloc[filled.argmax()] if filled.any() else None
+        if not (isinstance(first, datetime.date) or _DATE.match(str(first))):
+            return None
+        dates = pd.to_datetime(
+            column.astype(object).where(filled), utc=True, format="ISO8601", errors="coerce"
+        )
+        return dates if dates.notna().sum() == filled.sum() else None
+    if column.dtype.kind != "M":
+        return None
+    return pd.to_datetime(
+        column if isinstance(column.dtype, np.dtype) else column.astype(object), utc=True
+    )
+
+
 def numbers_in(column: pd.Series) -> Array:
     """Read a column as floats, with NaN where it is empty. Text is refused."""
     name = f"Column {column.name!r}"
-    if column.dtype.kind in "Mm":
-        zero = pd.Timedelta(0) if column.dtype.kind == "m" else pd.Timestamp(0, tz=column.dt.tz)
-        column = (column - zero) / pd.Timedelta(days=1)
+    if column.dtype.kind == "m":
+        column = column / pd.Timedelta(days=1)
+    elif (dates := _as_dates(column)) is not None:
+        column = (dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
     if column.dtype.kind in "biuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:
@@ -121,15 +145,22 @@ class _Category:
                     f"Column {self.column!r} holds {value!r}, but in the pilot it held values like "
                     f"{self.levels[0]!r}. Give it the same type in both."
                 )
-        level = np.append(self.levels.get_indexer(np.asarray(found, dtype=object)), -1)[codes]
+        # "yes " is the pilot's "Yes", and no new level.
+        known = {_folded(level): i for i, level in reversed(list(enumerate(self.levels)))}
+        known |= {level: i for i, level in enumerate(self.levels)}
+        level = np.array([*(known.get(x, known.get(_folded(x), -1)) for x in found), -1])[codes]
         flags = [level == i for i in range(len(self.levels))]
         return [*flags, ~is_filled(column)] if self.flagged else flags
+
+
+def _folded(level: Hashable) -> Hashable:
+    return level.strip().casefold() if isinstance(level, str) else level
 
 
 def _is_categorical(column: pd.Series) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
-    if column.dtype.kind in "biufMm":
+    if column.dtype.kind in "biufm" or _as_dates(column) is not None:
         return False
     try:
         counts = column[is_filled(column)].astype(object).value_counts()
@@ -138,7 +169,7 @@ def _is_categorical(column: pd.Series) -> bool:
     text = np.array([isinstance(value, str) for value in counts.index], dtype=bool)
     numeric = np.array([_NUMBER.fullmatch(str(x)) is not None for x in counts.index], dtype=bool)
     if not text.any():
-        return pd.api.types.infer_dtype(counts.index) in ("date", "time", "bytes")
+        return not all(isinstance(value, numbers.Number | np.bool_) for value in counts.index)
     if counts[numeric].sum() >= 0.9 * counts.sum() or (
         numeric.sum() >= 10 and numeric.mean() > 0.5
     ):

@@ -12,18 +12,18 @@ import pandas as pd
 
 from .._validation import Array
 from ._candidates import Candidates
-from ._crossfit import Fitted, Sample, fit_stage, training_masks
+from ._checks import check_size, doubts
+from ._crossfit import Sample, fit_stage, training_masks
 from ._diagnostics import diagnose
 from ._encoding import Encoder
 from ._families import choose_family
 from ._links import Link
-from ._model import PilotModel, deviation, has_result, inputs_of, with_score
-from ._models import Inputs, Model, default_models, weight_parameter
+from ._model import PilotModel, has_result, inputs_of
+from ._models import default_models
+from ._spread import fit_spread
 
 # The deviance that a model must save before it counts. Screening costs money, so it must show more.
-# Errors in the mean pass for differences in spread, so those must show the most.
-_HURDLE_BEFORE, _HURDLE_AFTER, _HURDLE_SPREAD = 2.0, 6.0, 20.0
-_FEWEST_RESULTS, _FEWEST_OUTCOMES, _FEWEST_OF_A_KIND = 10, 30, 3
+_HURDLE_BEFORE, _HURDLE_AFTER = 2.0, 6.0
 
 
 @dataclass(frozen=True)
@@ -52,16 +52,14 @@ def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
     kept = (pilot.weight > 0) & ~np.isnan(pilot.y)
     frame, revealed, n_groups = pilot.frame[kept], pilot.revealed, len(pilot.labels)
     screened = has_result(frame, revealed) if revealed else np.ones(len(frame), dtype=bool)
-    _check_size(pilot.y[kept], screened, bool(revealed))
+    check_size(pilot.y[kept][screened], bool(revealed))
     link, origin, unit = _working_scale(pilot, kept)
     y, group = (pilot.y[kept] - origin) / unit, pilot.group[kept]
     fold, train = training_masks(pilot.splits, kept, [y, group, screened], seed)
     sample = Sample(y, pilot.weight[kept], group, fold, train).subset(np.ones(len(y), dtype=bool))
     seen, rows = sample.subset(screened), np.flatnonzero(screened)
     fit = partial(fit_stage, n_groups=n_groups, n_jobs=n_jobs, verbose=verbose)
-    candidates = Candidates(
-        pilot.estimator, frame, revealed, pilot.group_column, rows, link, y, seed
-    )
+    candidates = Candidates(pilot, frame.iloc[rows], link, (origin, unit), seed)
 
     known = Encoder(frame, candidates.before, pilot.group_column)
     inputs = inputs_of(known, frame)
@@ -77,33 +75,27 @@ def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
         after = fit(link, kinds, full, seen, hurdle=_HURDLE_AFTER, base=score[rows])
         result = link.inverse(after.score)
         checked_after[rows] = link.inverse(after.checked - score[rows] + checked_before[rows])
+    results = seen._replace(y=result)
     if after and after.stage.calibration.blend.any() and pilot.estimator is None:
         # The estimate before screening should be the mean of the one after it, which is also a
         # far less noisy target than y. It counts as far as the pilot was screened.
         ridge, _, kernel, _, trees = default_models(link, inputs, result, seed)
-        target = seen._replace(y=result)
-        refinement = fit(
-            link,
-            [ridge, kernel, trees],
-            inputs[rows],
-            target,
-            hurdle=_HURDLE_BEFORE,
-            base=score[rows],
-        )
-        shift = screened.mean() * (_everywhere(refinement, inputs, group, rows, score) - score)
+        kinds, base = [ridge, kernel, trees], score[rows]
+        refinement = fit(link, kinds, inputs[rows], results, hurdle=_HURDLE_BEFORE, base=base)
+        refined = refinement.stage(inputs, group, score)
+        refined[rows] = refinement.score
+        shift = screened.mean() * (refined - score)
         score, checked_before = score + shift, checked_before + shift
 
-    mean, std, spread = link.inverse(score), np.zeros(len(y)), None
-    change = (result - mean[rows]) ** 2 / link.variance(mean[rows])
-    spread_unit = float(np.average(change, weights=seen.weight))
-    name = _family_name(pilot, link, y)
-    if name == "bernoulli":
-        std = np.sqrt(link.variance(mean))
-    elif spread_unit > 1e-20:
-        inputs, target = with_score(inputs, score), seen._replace(y=change / spread_unit)
-        kinds = default_models(Link.LOG, inputs, target.y, seed)
-        spread = fit(Link.LOG, kinds, inputs[rows], target, hurdle=_HURDLE_SPREAD)
-        std = deviation(link, score, spread_unit * np.exp(_everywhere(spread, inputs, group, rows)))
+    name, spread = _family_name(pilot, link, y), None
+    mean = link.inverse(score)
+    std = np.sqrt(link.variance(mean))
+    if name != "bernoulli":
+        spread, held_out_std = fit_spread(
+            fit, link, inputs[rows], score[rows], results, n_groups, seed
+        )
+        std = spread(inputs, group, score)
+        std[rows] = held_out_std
 
     estimates = link.inverse(checked_before), checked_after, std
     held_out = {"group": seen.group, "mean": mean[rows], "std": std[rows], "result": result}
@@ -118,8 +110,7 @@ def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
         after=after.stage if after else None,
         refinement=refinement.stage if refinement else None,
         refined_share=float(screened.mean()),
-        spread=spread.stage if spread else None,
-        spread_unit=spread_unit,
+        spread=spread,
         family=choose_family(
             name, link is Link.LOGIT, mean[rows], std[rows], result, seen, n_groups
         ),
@@ -127,38 +118,8 @@ def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
             link, sample, screened, *estimates, pilot.labels, origin=origin, unit=unit
         ),
         held_out=pd.DataFrame(held_out).assign(weight=seen.weight),
-        notes=_notes(pilot),
+        notes=list(doubts(pilot)),
     )
-
-
-def _everywhere(
-    fitted: Fitted, inputs: Inputs, group: Array, rows: Array, base: Array | float = 0.0
-) -> Array:
-    """Score every pilot row: out of fold in the `rows` that the stage learned from."""
-    score = fitted.stage(inputs, group, base)
-    score[rows] = fitted.score
-    return score
-
-
-def _check_size(y: Array, screened: Array, has_outcomes: bool) -> None:
-    fewest = _FEWEST_OUTCOMES if has_outcomes else _FEWEST_RESULTS
-    if screened.sum() < fewest:
-        raise ValueError(
-            f"The pilot is too small: it has {screened.sum()} sample(s) with a screening result, "
-            f"and needs at least {fewest}. Screen more applicants at random; a few hundred is a "
-            "good start."
-        )
-    values, counts = np.unique(y[screened], return_counts=True)
-    if len(values) == 1:
-        raise ValueError(
-            f"The pilot has one outcome only (one class): y is {values[0]:g} in every screened "
-            "row. Nothing can be learned from that; add applicants with other outcomes."
-        )
-    if has_outcomes and len(values) == 2 and counts.min() < _FEWEST_OF_A_KIND:
-        raise ValueError(
-            f"The pilot is too small: only {counts.min()} screened row(s) have the rarer outcome, "
-            f"and at least {_FEWEST_OF_A_KIND} are needed. Screen more applicants."
-        )
 
 
 def _working_scale(pilot: Pilot, kept: Array) -> tuple[Link, float, float]:
@@ -183,22 +144,3 @@ def _working_scale(pilot: Pilot, kept: Array) -> tuple[Link, float, float]:
 def _family_name(pilot: Pilot, link: Link, y: Array) -> str:
     reveals_truth = not pilot.revealed and link is Link.LOGIT and np.isin(y, (0, 1)).all()
     return "bernoulli" if reveals_truth and pilot.family == "auto" else pilot.family
-
-
-def _notes(pilot: Pilot) -> list[str]:
-    """List the warnings. They are kept with the model, so that a cached fit repeats them."""
-    notes, estimator = [], pilot.estimator
-    if not pilot.revealed and pilot.family != "bernoulli" and pd.Series(pilot.y).nunique() == 2:
-        notes.append(
-            "y has two values and screening_features is None, which says that screening reveals "
-            'the truth. If it does, pass distribution="bernoulli". If y is the later outcome, '
-            "name the columns that screening reveals in screening_features."
-        )
-    weighted = np.ptp(pilot.weight[pilot.weight > 0]) > 0
-    if (
-        weighted
-        and estimator is not None
-        and not (Model(estimator).frozen or weight_parameter(estimator))
-    ):
-        notes.append("The estimator takes no sample_weight, so only its recalibration is weighted.")
-    return notes

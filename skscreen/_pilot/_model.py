@@ -15,6 +15,7 @@ from ._encoding import Encoder, is_filled
 from ._families import Family
 from ._links import Link
 from ._models import Inputs
+from ._spread import Spread
 
 _CHUNK = 50_000  # rows encoded at one time
 
@@ -33,8 +34,7 @@ class PilotModel:
     after: Stage | None
     refinement: Stage | None
     refined_share: float
-    spread: Stage | None
-    spread_unit: float
+    spread: Spread | None  # None where screening reveals the outcome itself
     family: Family
     diagnostics: pd.DataFrame
     held_out: pd.DataFrame  # each screened pilot row's group, estimate, std, result and weight
@@ -54,16 +54,13 @@ class PilotModel:
                 score = first + self.refined_share * (self.refinement(inputs, codes, first) - first)
             if self.spread is not None and open_.any():
                 rows = np.flatnonzero(open_)
-                size = self.spread(with_score(inputs[rows], score[rows]), codes[rows])
-                std[rows + chunk.start] = deviation(
-                    self.link, score[rows], self.spread_unit * np.exp(size)
-                )
+                std[rows + chunk.start] = self.spread(inputs[rows], codes[rows], score[rows])
             if self.after is not None and not open_.all():
                 rows = np.flatnonzero(~open_)
                 rows = rows[has_result(part.iloc[rows], self.revealed)]
                 score[rows] = self._after(part.iloc[rows], codes[rows], first[rows])
             mean[chunk] = self.link.inverse(score)
-        if self.family.name == "bernoulli":
+        if self.spread is None:
             std = screenable * np.sqrt(mean * (1 - mean))
         return mean, std
 
@@ -100,18 +97,6 @@ def inputs_of(encoder: Encoder, frame: pd.DataFrame) -> Inputs:
     return Inputs(frame, encoder.matrix(frame), encoder.names)
 
 
-def with_score(inputs: Inputs, score: Array) -> Inputs:
-    """Add the pre-screening score to the encoded columns."""
-    return Inputs(inputs.raw, np.column_stack([inputs.matrix, score]), [*inputs.names, "score"])
-
-
 def has_result(frame: pd.DataFrame, revealed: list[Hashable]) -> Array:
     """Mark the rows in which any screening column is filled."""
     return np.any([is_filled(frame[column]) for column in revealed], axis=0)
-
-
-def deviation(link: Link, score: Array, relative: Array) -> Array:
-    """Return a standard deviation. A probability cannot vary more than the outcome itself."""
-    if link is Link.LOGIT:
-        relative = np.minimum(relative, 1)
-    return np.sqrt(relative * link.variance(link.inverse(score)))

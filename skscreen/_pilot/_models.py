@@ -43,6 +43,7 @@ class Model:
     on_link: bool = False  # a regressor that works on the link's scale
     columns: Sequence[Hashable] = ()  # of the raw input
     stand_ins: pd.DataFrame | None = None  # one row of constants, for columns that stay hidden
+    units: tuple[float, float] = (0.0, 1.0)  # it learns ``units[0] + units[1] * y``
     mean: float = 0.0  # of the target that it was fitted to
 
     @property
@@ -70,6 +71,8 @@ class Model:
             y = y.astype(int)
         elif self.on_link:
             y = link.score(y, mean)
+        else:
+            y = self.units[0] + self.units[1] * y
         name = weight_parameter(self.estimator)
         weights = {name: weight} if name and np.ptp(weight) > 0 else {}
         with config_context(enable_metadata_routing=False):
@@ -94,7 +97,7 @@ class Model:
         elif self.on_link:
             score = estimator.predict(X)
         else:
-            score = link.score(estimator.predict(X), self.mean)
+            score = link.score((estimator.predict(X) - self.units[0]) / self.units[1], self.mean)
         score = np.asarray(score, dtype=float).reshape(len(inputs.matrix))
         if not np.isfinite(score).all():
             raise ValueError(f"The estimator {estimator!r} predicted NaN or infinity.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals as nw
@@ -25,11 +25,12 @@ _PIPELINE_HINT = (
 
 @dataclass(frozen=True)
 class Table:
-    """What the user passed as X. Columns are labelled by name, or else by position."""
+    """What the user passed as X. It is `named` if any column label is text."""
 
     frame: pd.DataFrame
     native: Any
     named: bool
+    absent: tuple[Hashable, ...] = ()  # the pilot's optional columns that X lacks
 
     @classmethod
     def read(cls, X: Any, role: str = "pool") -> Table:
@@ -47,9 +48,7 @@ class Table:
         if not len(frame):
             raise ValueError(f"The {role} is empty: X has 0 samples. Pass at least one applicant.")
         named = any(isinstance(name, str) for name in frame.columns)
-        if not named:
-            frame = frame.set_axis(range(frame.shape[1]), axis=1)
-        elif not frame.columns.is_unique:
+        if not frame.columns.is_unique:
             repeated = frame.columns[frame.columns.duplicated()][0]
             raise ValueError(
                 f"X has several columns named {repeated!r}. Rename or drop all but one."
@@ -125,31 +124,41 @@ class Table:
         """Label this table's columns as the pilot's were. The `optional` ones may be absent."""
         pilot_named = any(isinstance(name, str) for name in columns)
         required = [column for column in columns if column not in optional]
+        present = self.frame.columns
         if self.named and pilot_named:
             for column in required:
-                if column not in self.frame.columns:
+                if column not in present:
                     self.find(str(column), "The fitted allocator")
-            return self
-        width = self.frame.shape[1]
-        if width not in (len(columns), len(required)):
-            raise ValueError(
-                f"X has {width} features, but ScreeningAllocator is expecting {len(columns)} "
-                "features as input. Pass the pilot's columns."
-            )
-        if self.named != pilot_named:
-            warnings.warn(
-                "Only one of the pilot and X has column names, so columns are matched by position.",
-                stacklevel=4,
-            )
-        labels = columns if width == len(columns) else required
-        return Table(self.frame.set_axis(list(labels), axis=1), self.native, pilot_named)
+            return replace(self, absent=tuple(c for c in optional if c not in present))
 
-    def require(self, columns: Sequence[Hashable], purpose: str) -> None:
+        frame, is_frame = self.frame, isinstance(self.native, pd.DataFrame)
+        if not (is_frame and set(required) <= set(present) <= set(columns)):
+            if len(present) not in (len(columns), len(required)):
+                raise ValueError(
+                    f"X has {len(present)} features, but ScreeningAllocator is expecting "
+                    f"{len(columns)} features as input. Pass the pilot's columns."
+                )
+            if self.named != pilot_named:
+                warnings.warn(
+                    "Only one of the pilot and X has column names, so columns are matched by "
+                    "position.",
+                    stacklevel=4,
+                )
+            frame = frame.set_axis(
+                list(columns if len(present) == len(columns) else required), axis=1
+            )
+        # Positions have to mean what they did in the pilot, so absent columns get a place.
+        absent = tuple(c for c in optional if c not in frame.columns)
+        frame = frame.reindex(columns=list(columns))
+        native = frame if is_frame or pilot_named else frame.to_numpy()
+        return Table(frame, native, pilot_named, absent)
+
+    def require_all(self, purpose: str) -> None:
         """Refuse a table that lacks any of the screening columns."""
-        if absent := [column for column in columns if column not in self.frame.columns]:
+        if self.absent:
             raise ValueError(
-                f"{purpose} needs the screening columns {listing(absent)}, but X has only "
-                f"{listing(self.frame.columns)}. Add them, with NaN where there is no result."
+                f"{purpose} needs the screening columns {listing(self.absent)}, which X lacks. Add "
+                "them, with NaN where there is no result."
             )
 
     def without(self, hidden: Sequence[Hashable]) -> Any:

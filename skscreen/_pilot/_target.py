@@ -78,7 +78,7 @@ def read_y(y: Any, table: Table) -> Array:
     if array.ndim == 2 and array.shape[1] == 1:
         array = column_or_1d(array, warn=True)
     check_length(array, len(table), "y")
-    return array
+    return pd.Series(array).infer_objects().to_numpy() if array.dtype == object else array
 
 
 def read_weights(sample_weight: Any, table: Table) -> Array:

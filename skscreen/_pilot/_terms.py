@@ -92,7 +92,12 @@ def read_screenable(
             f"screenable={screenable!r} names no column. For a group, write [{screenable!r}]."
         )
     if isinstance(screenable, Iterable) and not isinstance(screenable, str):
-        subject = "screenable names the group"
+        subject, screenable = "screenable names the group", list(screenable)
+        if len(screenable) == len(table) > len(labels):
+            raise ValueError(
+                "screenable takes group labels or a column's name, and not a value for each row. "
+                "Put the mask in a column of X, and name that."
+            )
         return np.isin(
             group, [locate(label, labels, subject, "pilot's groups") for label in screenable]
         )

@@ -26,6 +26,7 @@ from .._validation import (
 from . import _lottery, _storage
 from ._allocation import Allocation, allocate_within_budget
 from ._policy import Policy, cutoffs
+from ._rounding import ROUNDING
 from ._tables import Report, number, plan_categories, reasons
 
 # One seed may be given to every step, so each step has its own stream.
@@ -166,7 +167,16 @@ class Plan(Report):
         4
         """
         cap, rng = self.problem._limits.cap(SCREENINGS), as_generator(random_state, _SCREENING)
-        return _lottery.draw(self._policy.screen, self.problem._codes, cap, rng)
+        screened = _lottery.draw(self._policy.screen, self.problem._codes, cap, rng)
+        cost = (screened * self.problem.screening_cost).sum()
+        if cost > self.problem._limits.cap(COST) * (1 + ROUNDING):
+            warnings.warn(
+                f"This draw's screenings alone cost {number(cost)}, more than the budget, which "
+                "the plan keeps only on average. To keep it in every draw, solve again with a "
+                "whole-number ScreeningCount that the budget covers.",
+                stacklevel=2,
+            )
+        return screened
 
     def allocate(
         self, screened: Any, revealed: Any, *, hard_budget: bool = True, random_state: Seed = None

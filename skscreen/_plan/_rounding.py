@@ -18,6 +18,7 @@ from ._spending import Choice, Spending, spend
 SMALL_POOL = 60  # up to here, every applicant enters the integer program
 ROUNDING = 1e-12  # sums of money this close, as a share, are equal
 _MARGINS = (48, 400)  # applicants in the program at first, and if a floor is still missed
+_RUN = 1_000  # applicants looked at together when topping up
 _ITEM = 1e3  # HiGHS's tolerances are absolute, so one item's gain is made this large
 
 
@@ -33,8 +34,12 @@ def choose_whole(choice: Choice) -> tuple[Array, Spending]:
         return _decide(choice, start, np.arange(len(start))), spending
 
     profit, best, least = choice.profit(spending.rates), start, np.inf
+    filled = _top_up(choice, start)
     for size in _MARGINS:
-        funded = _decide(choice, start, _margin(choice, start, profit, size))
+        margin = np.union1d(
+            _margin(choice, start, profit, size), _margin(choice, filled, profit, size)
+        )
+        funded = _top_up(choice, _decide(choice, filled, margin))
         slack = limits.slack(choice.totals(funded, choice.block, choice.n_blocks))
         shortfall = np.maximum(-slack / choice.scales(), 0).sum()
         if shortfall < least:
@@ -52,6 +57,44 @@ def _round_down(choice: Choice, spending: Spending) -> Array:
         rows = partial[spending.cell[partial] == cell]
         share, spent = spending.share[rows[0]], np.cumsum(choice.cost[rows])
         funded[rows[: min(int(share * len(rows)), (spent <= share * spent[-1]).sum())]] = True
+    return funded
+
+
+def _top_up(choice: Choice, funded: Array) -> Array:
+    """Spend what is left on those who fit it, by value for money: on missed floors first.
+
+    Where costs differ widely, they may be far from the margin.
+    """
+    limits, funded = choice.limits, funded.copy()
+    slack = limits.slack(choice.totals(funded, choice.block, choice.n_blocks))
+    counted = choice.reward()[UTILITY] > 0
+    for row in (*np.flatnonzero((limits.sign > 0) & (slack < 0)), None):
+        left = slack[limits.quantity == COST].min(initial=np.inf)
+        rows = np.flatnonzero(~funded & (choice.cost <= left))
+        if row is None:
+            worth, need = choice.value[rows] * counted[choice.block[rows]], np.inf
+        else:
+            worth = choice.value[rows] if limits.quantity[row] == UTILITY else np.ones(len(rows))
+            worth, need = worth * (choice.block[rows] == limits.part[row]), -slack[row]
+        rows, worth = rows[worth > 0], worth[worth > 0]
+        order = np.argsort(choice.cost[rows] / worth, kind="stable")
+        rows, worth = rows[order], worth[order]
+        while len(rows) and need > 0:
+            # Take the longest run that fits, then drop those who no longer can.
+            use = -limits.coefficients(choice.items(rows[:_RUN]), choice.block[rows[:_RUN]])
+            fits = (np.cumsum(use, axis=1) <= slack[:, None])[limits.sign < 0].all(axis=0)
+            fits &= np.cumsum(worth[:_RUN]) - worth[:_RUN] < need
+            taken = int(np.argmin(np.append(fits, False)))
+            funded[rows[:taken]] = True
+            slack, need = slack - use[:, :taken].sum(axis=1), need - worth[:taken].sum()
+            full = limits.parts_with(
+                (limits.quantity == COUNT) & (limits.sign < 0) & (slack < 1), choice.n_blocks
+            )
+            keep = (
+                choice.cost[rows] <= slack[limits.quantity == COST].min(initial=np.inf)
+            ) & ~full[choice.block[rows]]
+            keep[: max(taken, 1)] = False
+            rows, worth = rows[keep], worth[keep]
     return funded
 
 
@@ -75,7 +118,7 @@ def _decide(choice: Choice, start: Array, rows: Array) -> Array:
     funded[rows] = False
     held = choice.totals(funded, choice.block, choice.n_blocks)
     block, value, cost = choice.block[rows], choice.value[rows], choice.cost[rows]
-    items = np.array([value, cost, np.ones(len(rows)), np.zeros(len(rows))])
+    items = choice.items(rows)
     matrix, room = -limits.coefficients(items, block), limits.slack(held)
     room += ROUNDING / 2 * np.abs(limits.value)
     unit = np.maximum(np.abs(matrix).max(axis=1), 1e-9 * typical[limits.quantity])

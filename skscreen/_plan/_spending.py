@@ -44,6 +44,12 @@ class Choice:
         totals = sum_by(part, n_parts, count * self.value, count * self.cost, count)
         return np.vstack([totals, np.zeros(n_parts)])
 
+    def items(self, rows: Array) -> Array:
+        """Return the totals of each of some items, as ``(4, len(rows))``."""
+        return np.array(
+            [self.value[rows], self.cost[rows], np.ones(len(rows)), np.zeros(len(rows))]
+        )
+
     def typical(self) -> Array:
         """Return the size of one item, in each quantity."""
         return np.array([np.abs(self.value).mean() or 1, self.cost.mean() or 1, 1, 1])

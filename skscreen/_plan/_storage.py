@@ -75,7 +75,15 @@ def save(
         ],
         "index": encode_index(problem.index, "index", arrays),
     }
-    arrays["header"] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
+    text = json.dumps(header)
+    try:
+        decode_index(json.loads(text)["index"], arrays)
+    except _DAMAGE as error:
+        raise ValueError(
+            f"An index of type {problem.index.dtype} could not be read back, so the plan was not "
+            "saved. Use text, numbers or dates for the index."
+        ) from error
+    arrays["header"] = np.frombuffer(text.encode(), dtype=np.uint8)
     _write_atomically(Path(path).resolve(), {"version": np.array(VERSION), **arrays})
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import decimal
 import uuid
@@ -65,8 +66,15 @@ def encode_index(index: pd.Index, key: str, arrays: dict[str, Array]) -> dict[st
         levels = map(index.get_level_values, range(index.nlevels))
         return {"levels": [encode_index(x, f"{key}_{i}", arrays) for i, x in enumerate(levels)]}
     stored = {"name": encode(index.name)}
+    if getattr(index, "tz", None) is not None:
+        # The instants always survive. The zone does if it has a name that pandas reads back.
+        try:
+            pd.api.types.pandas_dtype(str(index.dtype))
+        except TypeError:
+            index = index.tz_convert("UTC")
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and index.freq is not None:
-        stored["freq"] = index.freqstr
+        with contextlib.suppress(ValueError):  # a custom calendar has no name either
+            stored["freq"] = type(index)(index, freq=index.freqstr).freqstr
     if isinstance(index, pd.RangeIndex):
         return stored | {"range": [index.start, index.stop, index.step]}
     if isinstance(index, pd.CategoricalIndex):

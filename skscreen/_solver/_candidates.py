@@ -22,7 +22,7 @@ MOST_PROGRAMS = 100_000
 
 # The first bracket nearly always closes the gap. Then come wider and narrower ones, each with
 # the share by which floors may give way.
-_ATTEMPTS = [(1, 0.0), *((width, 1e-9) for width in (1, 30, 1 / 30))]
+_ATTEMPTS = [(5, 0.0), (1, 0.0), *((width, 1e-9) for width in (1, 30, 1 / 30))]
 _ATTEMPTS += [(width, 5e-8) for width in (1, 0.2, 5, 1 / 30, 30, 1e-3, 1e3, 3e4, 1e7)]
 
 
@@ -37,6 +37,13 @@ def brackets(goal: Goal, found: Found) -> Iterator[Candidate]:
     # Near a smooth minimum, the prices are off by about the square root of the gap.
     widest = 30 * math.sqrt(max(found.error, 1e-17)) * unit
     radius = np.clip(4 * found.spread, widest / 100, widest)
+    # Where constraints do not bind, groups share a rule. If the limits allow it, their equal
+    # applicants then share their probabilities too.
+    same = np.vstack([rule, goal.reward[UTILITY]])
+    _, first, kind = np.unique(same, axis=1, return_index=True, return_inverse=True)
+    kin, common = first[kind.ravel()], np.zeros_like(radius)
+    np.maximum.at(common.T, kin, radius.T)
+    yield Candidate(rule - common[:, kin], rule + common[:, kin], decides=True, kin=kin)
     for factor, relax in _ATTEMPTS:
         yield Candidate(rule - factor * radius, rule + factor * radius, decides=True, relax=relax)
 

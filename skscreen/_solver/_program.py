@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._limits import COST, COUNT, SCREENINGS, UTILITY
+from .._limits import COST, COUNT, SCREENINGS, UTILITY, sum_by
 from .._plan._policy import Policy, cutoffs, screening_prices, screening_values
 from .._validation import Array, chunks
 from ._backends import LinearProgram
@@ -27,6 +27,7 @@ class Candidate(NamedTuple):
     high: Array
     decides: bool  # whether the rules also settle who is screened or funded outright
     relax: float = 0.0  # the share by which floors give way
+    kin: Array | None = None  # for each block, the first whose equal applicants move with its own
 
 
 class Program:
@@ -34,6 +35,7 @@ class Program:
 
     def __init__(self, pool: Pool, goal: Goal, candidate: Candidate) -> None:
         self.pool, self.goal, self.candidate = pool, goal, candidate
+        self.kin = np.arange(pool.n_blocks) if candidate.kin is None else candidate.kin
         parts = [self._options(rows) for rows in chunks(len(pool))]
         allowed, self.tails, near = (
             np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
@@ -52,12 +54,12 @@ class Program:
 
         sample = np.empty(self.bundle.max(initial=-1) + 1, dtype=np.intp)
         sample[self.bundle] = self.open
-        self.block, self.first = pool.block[sample], self.start[sample]
+        self.first = self.start[sample]
         self.moves = np.nonzero(allowed[:, sample] & (np.arange(4)[:, None] != self.first))
 
     def _options(self, rows: slice) -> tuple[Array, Array, Array]:
         """Find the options that are the best somewhere between the two rules."""
-        pool, (lower, upper, decides, _) = self.pool, self.candidate
+        pool, (lower, upper, decides, *_) = self.pool, self.candidate
         mean, block = pool.mean[rows], pool.block[rows]
         low, high = (cutoffs(rule, block, pool.allocation_cost[rows]) for rule in (lower, upper))
         cheap, dear = (
@@ -102,9 +104,10 @@ class Program:
 
     def _bundle_ties(self, rows: Array) -> tuple[Array, int]:
         """Bundle by block, and by cost too where a count constraint tells costs apart."""
-        key, limits = self.pool.block[rows] * _COST_LEVELS, self.goal.limits
-        for block in np.unique(limits.part[limits.quantity == COUNT]):
-            inside = self.pool.block[rows] == block
+        kin, limits = self.kin[self.pool.block[rows]], self.goal.limits
+        key = kin * _COST_LEVELS
+        for block in np.unique(self.kin[limits.part[limits.quantity == COUNT]]):
+            inside = kin == block
             costs, rank = np.unique(self.pool.allocation_cost[rows[inside]], return_inverse=True)
             key[inside] += rank * _COST_LEVELS // max(len(costs), 1)
         numbers = np.cumsum(np.bincount(key, minlength=1) > 0)
@@ -114,7 +117,7 @@ class Program:
         """Bundle those whose options are in proportion, so that they get equal probabilities."""
         if not len(rows):
             return rows
-        goal, block = self.goal, self.pool.block[rows]
+        goal, block = self.goal, self.kin[self.pool.block[rows]]
         limited = goal.limits.rates(goal.limits.sign, goal.n_blocks) > 0
         limited[[UTILITY, COST]] = True
         unit = limited[:, block] * goal.units()[:, None]
@@ -135,28 +138,26 @@ class Program:
         for rows in chunks(len(pool)):
             start = self.start[rows]
             totals += pool.total(rows, *self._amounts(np.arange(len(start)) + rows.start, start))
-        change = np.zeros((4, len(option)))
-        movable = np.zeros((4, len(self.first)), dtype=bool)
-        movable[self.moves] = True
+        variable = np.full((4, len(self.first)), -1)
+        variable[self.moves] = np.arange(len(option))
+        change = np.zeros((4, pool.n_blocks, len(option)))
         for k in np.unique(option):
-            inside = movable[k, self.bundle]
-            rows = self.open[inside]
-            step = self._amounts(rows, np.full(len(rows), k)) - self._amounts(
-                rows, self.start[rows]
-            )
-            for quantity, column in enumerate(step * pool.weight[rows]):
-                summed = np.bincount(self.bundle[inside], column, len(self.first))
-                change[quantity, option == k] = summed[bundle[option == k]]
+            column = variable[k, self.bundle]
+            rows, column = self.open[column >= 0], column[column >= 0]
+            step = self._amounts(rows, np.full(len(rows), k))
+            step -= self._amounts(rows, self.start[rows])
+            cell = pool.block[rows] * len(option) + column
+            change += sum_by(cell, change[0].size, *step * pool.weight[rows]).reshape(change.shape)
 
-        block, scales = self.block[bundle], goal.scales()
+        scales = goal.scales()
         # Overshooting an exact target counts against a policy, and so, slightly, do cost and
         # screening: among equally good policies, the one that does the least wins.
         reward = goal.reward.copy()
         reward[UTILITY, limits.part[limits.exact]] = -goal.units()[UTILITY]
         reward[COST] -= 3e-8 * goal.units()[COST]
         reward[SCREENINGS] -= 3e-8 * goal.units()[SCREENINGS] * goal.reward[UTILITY]
-        objective = (reward[:, block] * change).sum(axis=0)
-        matrix = -limits.coefficients(change, block)
+        objective = np.einsum("qb,qbv->v", reward, change)
+        matrix = -limits.sign[:, None] * limits.used(change)
         room = limits.slack(totals) + self.candidate.relax * scales * (limits.sign > 0)
 
         # A bundle far larger than the limits is measured in smaller units.

@@ -122,9 +122,13 @@ class Roots:
         stretch = (utility[1:] < want).sum(axis=0)
         at = np.minimum(stretch, len(low) - 1), self.blocks
         root, share, high, low = slope[at], forced[at], high[at], low[at]
-        if self.interpolate:
-            inner = np.isfinite(high) & (share > _CORNER) & (share < 1 - _CORNER)
-            root[inner] = high[inner] - share[inner] * (high[inner] - low[inner])
+        inner = np.flatnonzero(np.isfinite(high) & (share > _CORNER) & (share < 1 - _CORNER))
+        share, high, low = share[inner], high[inner], low[inner]
+        # On a smooth stretch, the chord's slope lies midway. Elsewhere it points at a jump.
+        smooth = np.abs(2 * root[inner] - high - low) < 0.1 * (high - low)
+        # A root near one end is overshot, so that the far end is left behind.
+        share = np.where(share < 0.1, 3 * share, np.where(share > 0.9, 3 * share - 2, share))
+        root[inner[smooth]] = (high - share * (high - low))[smooth]
         root[stretch == len(slope)] = 0
         root[want <= 0] = np.inf
         return root

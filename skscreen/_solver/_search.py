@@ -50,7 +50,7 @@ class Search:
         step = 0.3 if start is None else 0.3 / np.sqrt(len(self.pool) / goal.n_blocks)
         master = (Roots if Roots.handles(goal) else Planes)(goal, start, step)
         best, waited, last = None, 0, None
-        for _ in range(passes):
+        for done in range(passes):
             rules, responses = np.array(self.rules), np.array(self.responses)
             proposal = master.propose(rules, responses)
             if proposal is None:
@@ -74,8 +74,10 @@ class Search:
                 waited = 0 if best is None or found.error < 0.9 * best.error else waited + 1
                 if best is None or found.error < best.error:
                     best = found
-                if best.error <= tolerance or (waited > _PATIENCE and best.error < 1e-7):
-                    break
+            # The last digits come slowly with many groups, and the LP does not need them.
+            enough = 1e-7 if waited > _PATIENCE else 1e-9 if done > _PATIENCE else 0
+            if best is not None and best.error <= max(tolerance, enough):
+                break
             bound = goal.bound(proposal.prices, response)
             master.observe(proposal.prices, bound, found.error if found else np.inf)
         if best is None:

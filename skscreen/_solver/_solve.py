@@ -97,7 +97,7 @@ def solve(
     if automatic:
         outcome, rules = _close_gap(run, goal, found)
     else:
-        outcome, rules = _best_of_grid(run(candidates), goal, found)
+        outcome, rules = _best_of_grid(run(candidates), pool, found)
     prices = marginal_prices(search, goal, found) - goal.limits.exact
     bound = found.bound + goal.targets()
     del pool, search, run  # a large pool's arrays make room for the plan's
@@ -132,13 +132,23 @@ def _close_gap(
     return best, np.array([best.candidate.low, found.proposal.rule, best.candidate.high])
 
 
-def _best_of_grid(outcome: Outcome | None, goal: Goal, found: Found) -> tuple[Outcome, Array]:
+def _best_of_grid(outcome: Outcome | None, pool: Pool, found: Found) -> tuple[Outcome, Array]:
     if outcome is None:
         raise SolverError(
             "The constraints can be met, but the solver met them at none of these thresholds. "
             'Use thresholds="auto", or a finer grid.'
         )
     low, high = outcome.candidate.low, outcome.candidate.high
-    # A group that cannot be screened was not swept, and reports the search's threshold.
-    swept = goal.size[SCREENINGS] > 0
-    return outcome, np.where(swept, [low, (low + high) / 2, high], found.proposal.rule)
+    rules = np.array([low, (low + high) / 2, high])
+    # A group that cannot be screened was not swept. Its threshold lies where the LP stopped.
+    for block in np.flatnonzero(pool.size[SCREENINGS] == 0):
+        rows, rule = (
+            (pool.block == block) & (pool.allocation_cost > 0),
+            found.proposal.rule[:, block],
+        )
+        ratio = (pool.mean[rows] - rule[1]) / pool.allocation_cost[rows]
+        share = outcome.policy.outright[rows]
+        rules[:, :, block] = rule
+        ends = ratio[share < 1].max(initial=-np.inf), ratio[share > 0].min(initial=np.inf)
+        rules[:, 0, block] = np.clip(rule[0], *ends)
+    return outcome, rules

@@ -143,6 +143,11 @@ def frontier(
     others = [c for c in problem.constraints if not (isinstance(c, kind) and c.group == group)]
     free = problem.replace(constraints=others)
     limits = free._limits
+    if (limits.exact & (limits.part == code)).any():
+        raise ValueError(
+            f"Group {group!r} has an exact utility target, so its count cannot be set as well. "
+            "Use GroupUtility(at_least=...) for it, or drop the target."
+        )
     floored = bool(((limits.part == code) & (limits.sign * limits.value > 0)).any())
     at = partial(_with_target, free, group, measure, floored)
     if values is None:

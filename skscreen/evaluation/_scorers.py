@@ -21,10 +21,13 @@ class Scorer:
 
     name: str
     figure: Callable[[Trial], float]
+    group: Hashable = None
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Score a fitted allocator on held-out rows."""
         allocator, X = unwrap(estimator, X)
+        if self.group is not None:
+            locate(self.group, allocator.groups_, "The scorer names the group")
         return float(self.figure(allocator._trial(X, y, sample_weight)))
 
     def get_metadata_routing(self) -> MetadataRequest:
@@ -47,8 +50,8 @@ def _gain(trial: Trial) -> float:
 
 def _group_utility(group: Hashable, trial: Trial) -> float:
     problem = trial.plan.problem
-    code = locate(group, problem.group_labels, "The scorer names the group")
-    return np.mean(trial.with_screening.utility * (problem._codes == code))
+    members = np.array([label == group for label in problem.group_labels])[problem._codes]
+    return np.mean(trial.with_screening.utility * members)
 
 
 def _screened_share(trial: Trial) -> float:
@@ -101,7 +104,7 @@ def group_utility_scorer(group: Hashable) -> Scorer:
     >>> group_utility_scorer("thin")
     group_utility_scorer('thin')
     """
-    return Scorer(f"group_utility_scorer({group!r})", partial(_group_utility, group))
+    return Scorer(f"group_utility_scorer({group!r})", partial(_group_utility, group), group)
 
 
 def screened_share_scorer() -> Scorer:

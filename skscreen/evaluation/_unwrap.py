@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from sklearn import config_context
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .._allocator import ScreeningAllocator
@@ -17,6 +18,8 @@ def unwrap(estimator: Any, X: Any) -> tuple[ScreeningAllocator, Any]:
         if isinstance(estimator, Pipeline):
             X = estimator[:-1].transform(X) if len(estimator) > 1 and X is not None else X
             estimator = estimator[-1]
+        elif isinstance(estimator, FrozenEstimator):
+            estimator = estimator.estimator
         elif hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
         else:
