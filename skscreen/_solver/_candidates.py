@@ -36,7 +36,7 @@ def brackets(goal: Goal, found: Found) -> Iterator[Candidate]:
     unit = np.abs(rule) + 1e-2 * typical * limited
     # Near a smooth minimum, the prices are off by about the square root of the gap.
     widest = 30 * math.sqrt(max(found.error, 1e-17)) * unit
-    radius = np.clip(4 * found.spread, widest / 100, widest)
+    radius = np.clip(4 * found.spread, widest / 20, widest)
     # Where constraints do not bind, groups share a rule. If the limits allow it, their equal
     # applicants then share their probabilities too.
     same = np.vstack([rule, goal.reward[UTILITY]])

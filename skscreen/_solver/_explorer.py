@@ -13,7 +13,7 @@ from ._pool import Pool
 from ._prices import best_prices
 from ._search import Found, Search
 
-_POINT, _EDGE = 5e-7, 1e-11  # tolerances for a point on a curve, and for where the curve ends
+_POINT, _EDGE = 9e-7, 1e-11  # tolerances for a point on a curve, and for where the curve ends
 
 
 class Explorer:

@@ -126,9 +126,7 @@ class Roots:
         share, high, low = share[inner], high[inner], low[inner]
         # On a smooth stretch, the chord's slope lies midway. Elsewhere it points at a jump.
         smooth = np.abs(2 * root[inner] - high - low) < 0.1 * (high - low)
-        # A root near one end is overshot, so that the far end is left behind.
-        share = np.where(share < 0.1, 3 * share, np.where(share > 0.9, 3 * share - 2, share))
-        root[inner[smooth]] = (high - share * (high - low))[smooth]
+        root[inner[smooth]] = (high - _overshot(share) * (high - low))[smooth]
         root[stretch == len(slope)] = 0
         root[want <= 0] = np.inf
         return root
@@ -156,6 +154,11 @@ def _ratio(top: Array, bottom: Array, otherwise: float) -> Array:
         return np.divide(
             top, bottom, out=np.full(np.shape(top), float(otherwise)), where=bottom > 0
         )
+
+
+def _overshot(share: Array | float) -> Array:
+    """Step past a root that is near one end of its stretch, to leave the far end behind."""
+    return np.where(share < 0.1, 3 * share, np.where(share > 0.9, 3 * share - 2, share))
 
 
 def _fill(spare: Array, slope: Array, money: float) -> tuple[Array, float, bool]:
@@ -194,4 +197,4 @@ def _spend_evenly(spare: Array, low: Array, high: Array, money: float) -> float:
         return float(knots[min(above, len(knots) - 1)])
     lower, upper = knots[above - 1], knots[above]
     short, over = unspent(lower), unspent(upper)
-    return float(lower + (upper - lower) * short / (short - over))
+    return float(lower + (upper - lower) * _overshot(short / (short - over)))

@@ -21,7 +21,7 @@ from .._problem import Problem
 from .._solver import Explorer, solve
 from .._validation import Array, as_count, as_floats, chunks, round_toward
 
-_STRETCH = 13  # neighbouring points in one job, which share their work
+_STRETCH = 25  # neighbouring points in one job, which share their work
 
 
 @dataclass(frozen=True, repr=False)
@@ -263,4 +263,10 @@ def _trace(
 def _trace_stretch(at: Callable[[float], Problem], points: Array) -> Array:
     problems = [at(float(point)) for point in points]
     screening, blind = Explorer(problems[0]), Explorer(problems[0].replace(screenable=False))
-    return np.array([[*screening.point(problem), blind.point(problem)[0]] for problem in problems])
+    results = np.empty((len(points), 5))
+    # The ends first, then ever finer midpoints, so that each point starts between two answers.
+    for i in sorted(
+        range(len(points)), key=lambda i: -(i & -i) if 0 < i < len(points) - 1 else -np.inf
+    ):
+        results[i] = *screening.point(problems[i]), blind.point(problems[i])[0]
+    return results
