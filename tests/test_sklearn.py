@@ -195,6 +195,7 @@ def test_a_pipeline_in_a_search_in_cross_validate(data, routing):
         data.y_pilot,
         cv=2,
         scoring=scoring,
+        params={},  # with routing on, scikit-learn 1.6.0 fails on None
         return_estimator=True,
         error_score="raise",
     )

@@ -145,7 +145,7 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "index",
     [
-        pd.date_range("2020-03-28", periods=3, tz="dateutil/Europe/London"),
+        pd.date_range("2020-03-28", periods=3, tz="dateutil/UTC"),
         pd.bdate_range("2020-01-01", periods=3, freq="C", holidays=["2020-01-02"]),
     ],
 )

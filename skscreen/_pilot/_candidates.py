@@ -15,6 +15,7 @@ from sklearn.pipeline import Pipeline
 
 from .._labels import listing, locate
 from .._validation import Array
+from ._encoding import is_filled
 from ._links import Link
 from ._model import has_result
 from ._models import Inputs, Model, default_models, weight_parameter
@@ -37,7 +38,9 @@ class Candidates:
         self.estimator, self.link, self.seed = pilot.estimator, link, seed
         self.group, self.revealed = pilot.group_column, pilot.revealed
         self.before = [column for column in screened.columns if column not in pilot.revealed]
-        self.stand_ins = screened[self.revealed].bfill().iloc[:1] if self.revealed else None
+        columns = [screened[name] for name in self.revealed]
+        firsts = [column.iloc[[is_filled(column).argmax()]].set_axis([0]) for column in columns]
+        self.stand_ins = pd.concat(firsts, axis=1) if firsts else None
         # A user's regressor may need y as it came, say positive.
         self.units = units if link is Link.IDENTITY else (0.0, 1.0)
 

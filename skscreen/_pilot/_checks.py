@@ -69,8 +69,7 @@ def _placeholders(results: pd.DataFrame) -> Iterator[tuple[object, object]]:
         if len(filled) > 1 and len(alone) > 0.1 * len(results) and alone.nunique() == 1:
             yield name, alone.iloc[0]
         # An imputed mean or median is one value, amid the range of a continuous column.
-        counts = results[name].value_counts()
-        if results[name].dtype.kind == "f" and len(counts) > 20:
+        if results[name].dtype.kind == "f" and len(counts := results[name].value_counts()) > 20:
             inside = counts.index.min() < counts.index[0] < counts.index.max()
             spike = counts.iloc[0] > max(0.2 * len(results), 20 * counts.iloc[1])
             if inside and spike and counts.index[0] != 0:

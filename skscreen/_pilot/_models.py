@@ -130,26 +130,24 @@ def weight_parameter(estimator: Any) -> str | None:
     return "sample_weight" if has_fit_parameter(estimator, "sample_weight") else None
 
 
+def logistic(alpha: float, **options: Any) -> LogisticRegression:
+    """Make a logistic regression with a ridge penalty. Before scikit-learn 1.10, that is 1 / C."""
+    penalty = {"alpha": alpha} if "alpha" in LogisticRegression().get_params() else {"C": 1 / alpha}
+    return LogisticRegression(**{"max_iter": 1_000} | penalty | options)
+
+
 def default_models(link: Link, inputs: Inputs, y: Array, seed: int) -> list[list[Model]]:
     """Return linear, kernel and forest candidates. The best of each kind goes into the blend."""
     n = len(y)
     if link is Link.LOGIT and np.isin(y, (0, 1)).all():
-        logistic = partial(LogisticRegression, max_iter=1_000, random_state=seed)
-        # scikit-learn 1.8 replaced `penalty` by `l1_ratio`.
-        l1 = (
-            {"penalty": "l1"} if logistic().get_params().get("penalty") == "l2" else {"l1_ratio": 1}
-        )
-        ridge = [logistic(C=c) for c in (0.003, 0.03, 0.5)]
-        lasso = [
-            logistic(C=c / n**0.5, solver="liblinear", intercept_scaling=10, **l1)
-            for c in (0.7, 1.1, 1.8, 4)
-        ]
-        smooth = [logistic(C=c) for c in (1, 10)]
+        ridge = [logistic(alpha) for alpha in (333, 33, 2)]
+        smooth = [logistic(alpha) for alpha in (1, 0.1)]
     else:
-        noise = float(link.score(y, y.mean()).std()) / n**0.5
         ridge = [Ridge(alpha) for alpha in (1_000, 100, 10, 0.1)]
-        lasso = [Lasso(alpha * noise, max_iter=5_000, tol=1e-3) for alpha in (3, 1.5, 0.6, 0.2)]
         smooth = [Ridge(alpha) for alpha in (1, 0.03)]
+    # Least squares finds the same few columns as a logistic lasso, and recalibration does the rest.
+    noise = float(link.score(y, y.mean()).std()) / n**0.5
+    lasso = [Lasso(alpha * noise, max_iter=5_000, tol=1e-3) for alpha in (2.8, 1.8, 1.1, 0.4)]
     leaf = int(np.clip(n**0.5 / 2, 4, 200))
     forest = partial(RandomForestRegressor, random_state=seed)
     if link is Link.LOG:  # a spread matters less than a mean, and is noisier

@@ -36,7 +36,8 @@ def solve_with_pulp(
     model = pulp.LpProblem("skscreen", pulp.LpMinimize)
     x = [model.add_variable(f"x{j:07d}", 0, bound) for j, bound in enumerate(upper.tolist())]
     expression = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
-    model.setObjective(expression(list(zip(x, (-objective).tolist(), strict=True))))
+    # Some builds of CBC keep a dual tolerance near 1e-6, whatever they are told.
+    model.setObjective(expression(list(zip(x, (-1e3 * objective).tolist(), strict=True))))
     columns, values, ends = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
     for i, bound in enumerate(limit.tolist()):
         terms = [(x[columns[k]], values[k]) for k in range(ends[i], ends[i + 1])]

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.datasets import fetch_openml
-from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import Bunch
 
+from .._pilot._models import logistic
 from .._problem import Problem
 from ..distributions import SharedDiscrete
 
@@ -171,7 +171,7 @@ def make_german_problem(path: str | os.PathLike[str] | None = None, **changes: A
     X, y = fetch_german_credit(path, return_X_y=True)
     encoded = pd.get_dummies(X, dtype=float)
     # A vanishing penalty stands in for none, which scikit-learn's versions spell differently.
-    model = make_pipeline(StandardScaler(), LogisticRegression(C=1e10, tol=1e-9, max_iter=10_000))
+    model = make_pipeline(StandardScaler(), logistic(1e-10, tol=1e-9, max_iter=10_000))
     utility = 1_200 * model.fit(encoded, y == "good").predict_proba(encoded)[:, 1] - 200
     targeted = (X["housing"] != "own").to_numpy()
     return Problem(
