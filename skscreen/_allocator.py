@@ -208,10 +208,12 @@ class ScreeningAllocator(BaseEstimator):
         model = learn_once(pilot, self.memory, n_jobs=self.n_jobs, verbose=self.verbose)
         counts = model.diagnostics["screened"].to_numpy()
         few = [labels[g] for g in np.unique(group[screenable]) if counts[g] < ENOUGH_ROWS]
-        notes = model.notes + [
-            f"The pilot has fewer than {ENOUGH_ROWS} screened rows in group {listing(few)}, so "
-            "what screening reveals there is borrowed from the other groups. Screen more of them."
-        ] * bool(few and len(labels) > 1)
+        notes = list(model.notes)
+        if few and len(labels) > 1:
+            notes.append(
+                f"The pilot has fewer than {ENOUGH_ROWS} screened rows in group {listing(few)}, so "
+                "what screening reveals there is borrowed from the other groups. Screen more."
+            )
         for note in notes:
             warnings.warn(note, PilotWarning, stacklevel=2)
 

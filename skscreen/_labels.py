@@ -24,7 +24,7 @@ def code_groups(groups: Any, n: int, name: str) -> tuple[Array, list[Hashable]]:
     if isinstance(groups, np.ndarray) and groups.dtype.kind in "US":
         starts = np.flatnonzero(np.r_[True, groups[1:] != groups[:-1]])
         codes, found = pd.factorize(groups[starts].astype(object))
-        codes = np.repeat(codes, np.diff(starts, append=n))
+        codes = np.repeat(codes.astype(np.int32), np.diff(starts, append=n))
     else:
         codes, found = pd.factorize(groups)
     if codes.min() < 0:

@@ -328,3 +328,13 @@ def test_placeholders_for_unscreened_rows_warn(placeholder, data):
     X.loc[200:, "flag"] = False
     with pytest.warns(PilotWarning, match="look unscreened"):
         quick(screening_features=["paid", "flag"]).fit(X, data.y_pilot)
+
+
+def test_a_group_with_no_results_in_y_borrows_too():
+    X, y, _ = results_pilot("beta", 600)
+    X["group"] = np.where(np.arange(600) < 100, "new", "old")
+    allocator = ScreeningAllocator(utility=(0, 1), group="group", estimator=LinearRegression())
+    with pytest.warns(PilotWarning, match="'new'.*borrowed"):
+        allocator.fit(X, np.where(X["group"] == "new", np.nan, y))
+    std = allocator.problem(X).distribution.std
+    assert std[:100].mean() == pytest.approx(std[100:].mean(), rel=0.1)

@@ -42,6 +42,18 @@ class Policy:
     def __getitem__(self, rows: Array | slice) -> Policy:
         return Policy(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    def spread(self, member: Array) -> Policy:
+        """Return ``self[member]``, faster: three of the arrays vary only among the screened."""
+        screen, outright, tie, chance, gain = np.zeros((5, len(member)))
+        for part in chunks(len(member)):
+            rows = member[part]
+            screen[part], outright[part] = self.screen[rows], self.outright[rows]
+            tie[part] = outright[part]
+            at = np.flatnonzero(screen[part])
+            for new, old in ((tie, self.tie), (chance, self.chance), (gain, self.gain)):
+                new[part][at] = old[rows[at]]
+        return Policy(screen, outright, tie, chance, gain)
+
     def amounts(self, mean: Array, screening_cost: Array, allocation_cost: Array) -> list[Array]:
         """Return each applicant's expected utility, cost, allocations and screenings."""
         count = self.allocated()

@@ -29,7 +29,8 @@ class Pool:
         self.n_blocks = int(block[-1]) + 1
         # Where screening was last valued, and that value. It starts from Jensen's bound.
         self._seen_cutoff = self.mean.copy()
-        self._seen_value = np.where(screenable, distribution.std / 2, -np.inf)
+        self._seen_value = distribution.std / 2
+        self._seen_value[~screenable] = -np.inf
         # No policy's totals exceed this, which gives every tolerance its scale.
         self.size = np.zeros((4, self.n_blocks))
         for rows in chunks(len(self)):
@@ -47,12 +48,11 @@ class Pool:
         """Merge a problem's twins. Also return each applicant's row in the pool."""
         block = blocks[problem._codes]
         order, first = _sort(problem, 2 * block + problem.screenable)
-        member = np.empty(len(order), dtype=np.intp)
-        member[order] = np.cumsum(first) - 1
-        starts = np.flatnonzero(first)
+        member = np.empty(len(order), dtype=np.int32)
+        member[order] = np.cumsum(first, dtype=np.int32) - 1
         rows, weight = order, take(problem._weight, order)
-        if len(starts) < len(order):
-            rows, weight = order[starts], np.add.reduceat(weight, starts)
+        if not first.all():
+            rows, weight = order[first], np.add.reduceat(weight, np.flatnonzero(first))
         pool = cls(
             problem.distribution._take(rows),
             take(problem.screening_cost, rows),

@@ -201,7 +201,7 @@ class Program:
         outright[always] = np.where(
             pool.mean[always] > high, 1, (pool.mean[always] > low) * tie[always]
         )
-        tie = np.where(screen == 0, outright, tie)
+        np.copyto(tie, outright, where=screen == 0)
 
         chance, gain = np.zeros((2, len(pool)))
         ties, used = tie[self.near], screen[self.near] > 0

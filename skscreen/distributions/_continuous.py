@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._labels import shared_index
-from .._validation import Array, as_floats, require, take, to_floats
+from .._validation import Array, as_floats, chunks, require, take, to_floats
 from ._base import Distribution, broadcast
 
 # Above this concentration, float64 cannot tell a beta distribution from a point.
@@ -60,10 +60,13 @@ class Beta(Distribution):
         self.row_index = shared_index(
             probability=probability, concentration=concentration, bad=bad, good=good
         )
-        p, span = self.probability, self.good - self.bad
-        std = np.abs(span) * np.sqrt(p * (1 - p) / (self.concentration + 1))
-        std[self.concentration > _POINT] = 0
-        self._finish(self.bad + span * p, std)
+        mean, std = np.empty(len(self.bad)), np.empty(len(self.bad))
+        for rows in chunks(len(mean)):
+            p, kappa = self.probability[rows], self.concentration[rows]
+            span = self.good[rows] - self.bad[rows]
+            mean[rows] = self.bad[rows] + span * p
+            std[rows] = (kappa <= _POINT) * np.abs(span) * np.sqrt(p * (1 - p) / (kappa + 1))
+        self._finish(mean, std)
 
     def _range(self) -> tuple[Array, Array]:
         return np.minimum(self.bad, self.good), np.maximum(self.bad, self.good)
