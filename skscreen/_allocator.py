@@ -25,7 +25,7 @@ from ._pilot._target import Target, read_weights, read_y
 from ._plan import Plan, Trial
 from ._problem import Problem, check_budget
 from ._solver import check_solver, solve
-from ._validation import Array, Seed, as_generator, as_number
+from ._validation import Array, Seed, as_number, draw_seed
 from .exceptions import PilotWarning
 
 
@@ -186,11 +186,6 @@ class ScreeningAllocator(BaseEstimator):
         target = Target.infer(y, as_utility=self.utility is None, pos_label=self.pos_label)
         values = target.read(y, complete=bool(revealed))
 
-        seed = (
-            None
-            if self.random_state is None
-            else int(as_generator(self.random_state).integers(2**31 - 1))
-        )
         pilot = Pilot(
             frame=table.frame,
             y=values,
@@ -203,7 +198,7 @@ class ScreeningAllocator(BaseEstimator):
             estimator=self.estimator,
             family=self.distribution,
             splits=given_splits(self.cv, table.frame, values),
-            seed=seed,
+            seed=None if self.random_state is None else draw_seed(self.random_state),
         )
         model = learn_once(pilot, self.memory, n_jobs=self.n_jobs, verbose=self.verbose)
         counts = model.diagnostics["screened"].to_numpy()
@@ -288,6 +283,11 @@ class ScreeningAllocator(BaseEstimator):
         Problem
         """
         table, group = self._read(X)
+        return self._problem(table, group, *self._worth(table))
+
+    def _problem(
+        self, table: Table, group: Array, base: Array | float, slope: Array | float
+    ) -> Problem:
         model, revealed = self._model, self._model.revealed
         screenable = _terms.read_screenable(
             table, self._key(self.screenable), group, self.groups_, revealed
@@ -298,7 +298,6 @@ class ScreeningAllocator(BaseEstimator):
             name: _terms.read_amount(table, getattr(self, name), name, revealed, minimum=0)
             for name in ("screening_cost", "allocation_cost")
         }
-        base, slope = self._worth(table)
         budget, constraints = self._scaled_limits(len(table))
         absent = [
             self.groups_[g]
@@ -371,8 +370,7 @@ class ScreeningAllocator(BaseEstimator):
         """
         table, group = self._read(X)
         if self._model.revealed:
-            table.require_all("reveal")
-            result = self._model.reveal(table.frame, group)
+            result = self._revealed_by(table, group)
         elif y is None:
             raise ValueError(
                 "With screening_features=None, pass the screening results: reveal(X, y)."
@@ -383,6 +381,10 @@ class ScreeningAllocator(BaseEstimator):
         values = (base + slope * result).view(RowValues)
         values.row_index = table.index
         return values
+
+    def _revealed_by(self, table: Table, group: Array) -> Array:
+        table.require_all("reveal")
+        return self._model.reveal(table.frame, group)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the utility per applicant that the plan really earns on these rows.
@@ -407,12 +409,13 @@ class ScreeningAllocator(BaseEstimator):
 
     def _trial(self, X: Any, y: Any, sample_weight: Any = None) -> Trial:
         """Plan for rows whose outcomes are known."""
-        table, _ = self._read(X)
+        table, group = self._read(X)
         base, slope = self._worth(table)
-        truth = base + slope * self._target.read(read_y(y, table), complete=True)
-        problem = self.problem(X)
+        outcome = self._target.read(read_y(y, table), complete=True)
+        problem = self._problem(table, group, base, slope)
         problem._weight = read_weights(sample_weight, table)
-        return Trial(self._solve(problem), np.asarray(self.reveal(X, y)), truth)
+        result = self._revealed_by(table, group) if self._model.revealed else outcome
+        return Trial(self._solve(problem), base + slope * result, base + slope * outcome)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")

@@ -42,6 +42,11 @@ def code_groups(groups: Any, n: int, name: str) -> tuple[Array, list[Hashable]]:
     return rank[codes], [labels[i] for i in order]
 
 
+def group_index(labels: Sequence[Hashable]) -> pd.Index:
+    """Make the index of a table with a row for each group."""
+    return pd.Index(labels, name="group", tupleize_cols=False)
+
+
 def locate(label: Any, labels: Sequence[Hashable], subject: str, among: str = "groups") -> int:
     """Find a label's position, or refuse it and suggest the nearest one."""
     if label in labels:

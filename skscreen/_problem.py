@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ._constraints import Constraint, check_constraints
-from ._labels import code_groups, shared_index
+from ._labels import code_groups, group_index, shared_index
 from ._limits import COUNT, Limits
 from ._validation import Array, amount, as_floats, as_mask, as_number, check_length, per_applicant
 from .distributions import Distribution
@@ -126,7 +126,7 @@ class Problem:
         return self._group_index().to_numpy()[self._codes]
 
     def _group_index(self) -> pd.Index:
-        return pd.Index(self.group_labels, name="group", tupleize_cols=False)
+        return group_index(self.group_labels)
 
     def replace(self, **changes: Any) -> Problem:
         """Return the same pool with other terms.

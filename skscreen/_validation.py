@@ -146,3 +146,8 @@ def as_generator(random_state: Seed, stream: int = 0) -> np.random.Generator:
         random_state = int(source.randint(2**31 - 1))
     seed = as_count(random_state, "random_state", minimum=0)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
+
+
+def draw_seed(random_state: Seed) -> int:
+    """Draw an integer that scikit-learn takes as a seed."""
+    return int(as_generator(random_state).integers(2**31 - 1))

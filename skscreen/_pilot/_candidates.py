@@ -55,7 +55,7 @@ class Candidates:
         # A frozen score serves the stage whose columns it reads, and the default does the other.
         frozen = _frozen_model(self.estimator, inputs.raw, self.before, self.group)
         blinded = replace(frozen, stand_ins=self.stand_ins)
-        read = [column for column in frozen.columns if self._reads(frozen, inputs, y, column)]
+        read = self._columns_read(frozen, inputs, y)
         if after != any(column in self.revealed for column in read):
             return default_models(self.link, inputs, y, self.seed)
         if after or set(self.before) - {self.group} <= set(read):
@@ -63,8 +63,8 @@ class Candidates:
         # Screening would get the credit for any known column that the score leaves out.
         return [[blinded], *default_models(self.link, inputs, y, self.seed)]
 
-    def _reads(self, frozen: Model, inputs: Inputs, y: Array, column: Hashable) -> bool:
-        """Tell whether a column moves the score: a pipeline may take it in and then drop it."""
+    def _columns_read(self, frozen: Model, inputs: Inputs, y: Array) -> list[Hashable]:
+        """Find the columns that move the score: a pipeline may take one in and then drop it."""
         rows = (
             np.flatnonzero(has_result(inputs.raw, self.revealed))
             if self.revealed
@@ -72,10 +72,14 @@ class Candidates:
         )
         sample = inputs[rows[:: 1 + len(rows) // 500]]
         model = frozen.fit(self.link, sample, y, np.ones(len(y)))
-        shuffled = sample.raw.copy()
-        shuffled[column] = sample.raw[column].sample(frac=1, random_state=0).array
-        moved = model.score(self.link, replace(sample, raw=shuffled))
-        return not np.allclose(moved, model.score(self.link, sample), rtol=1e-10, atol=1e-12)
+        score, read = model.score(self.link, sample), []
+        for column in frozen.columns:
+            shuffled = sample.raw.copy()
+            shuffled[column] = sample.raw[column].sample(frac=1, random_state=0).array
+            moved = model.score(self.link, replace(sample, raw=shuffled))
+            if not np.allclose(moved, score, rtol=1e-10, atol=1e-12):
+                read.append(column)
+        return read
 
     def _unfitted(self, inputs: Inputs, y: Array, after: bool) -> Model:
         """Feed a pipeline the raw table if it can take that, and other estimators numbers."""

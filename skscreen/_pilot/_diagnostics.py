@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from .._labels import group_index
 from .._validation import Array
 from ._calibration import ENOUGH_ROWS
 from ._crossfit import Sample
@@ -62,4 +63,4 @@ def diagnose(
                 ),
             }
         )
-    return pd.DataFrame(table, index=pd.Index(labels, name="group", tupleize_cols=False))
+    return pd.DataFrame(table, index=group_index(labels))

@@ -117,7 +117,7 @@ class _Category:
     """A flag for each common level. A rare or new level gets none."""
 
     column: Hashable
-    levels: pd.Index
+    levels: list[Hashable]
     flagged: bool
 
     @classmethod
@@ -125,10 +125,7 @@ class _Category:
         filled = is_filled(column)
         counts = column[filled].astype(object).value_counts()
         common = sorted(counts[counts >= 3].items(), key=lambda item: (-item[1], str(item[0])))
-        levels = pd.Index(
-            [level for level, _ in common[:_MOST_LEVELS]], dtype=object, tupleize_cols=False
-        )
-        return cls(column.name, levels, not filled.all())
+        return cls(column.name, [level for level, _ in common[:_MOST_LEVELS]], not filled.all())
 
     def names(self) -> list[str]:
         return [

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._validation import Array, as_generator
+from .._validation import Array, draw_seed
 from ._candidates import Candidates
 from ._checks import check_size, doubts
 from ._crossfit import Sample, fit_stage, training_masks
@@ -46,7 +46,7 @@ class Pilot:
 
 def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
     """Fit the stages and choose the family."""
-    seed = int(as_generator(None).integers(2**31 - 1)) if pilot.seed is None else pilot.seed
+    seed = draw_seed(None) if pilot.seed is None else pilot.seed
     if np.isnan(pilot.y).all():
         raise ValueError("Input y contains NaN in every row: the pilot has no screening results.")
     kept = (pilot.weight > 0) & ~np.isnan(pilot.y)

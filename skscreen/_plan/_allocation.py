@@ -61,7 +61,7 @@ class Allocation(Report):
         self.screened, self.allocated = screened, allocated
         self._revealed, self._rule, self._prices = revealed, rule, prices
         cost = screened * problem.screening_cost + allocated * problem.allocation_cost
-        columns = allocated * _estimates(plan, revealed), cost, allocated, screened
+        columns = allocated * final_estimates(plan, revealed), cost, allocated, screened
         self._totals = sum_by(problem._codes, len(problem.group_labels), *columns)
         self.utility, self.spent = float(self._totals[UTILITY].sum()), float(cost.sum())
         if problem.budget is not None and 0 < self.spent - problem.budget <= ROUNDING * self.spent:
@@ -97,7 +97,7 @@ class Allocation(Report):
         5             0.0  decline after screening
         6          1000.0     fund after screening
         """
-        estimate = _estimates(self.plan, self._revealed)
+        estimate = final_estimates(self.plan, self._revealed)
         cutoff = cutoffs(self._rule, self.problem._codes, self.problem.allocation_cost)
         clear = np.abs(estimate - cutoff) > 1e-6 * np.abs(estimate)
         clear &= self.allocated == (estimate > cutoff)
@@ -128,7 +128,8 @@ class Allocation(Report):
         )
 
 
-def _estimates(plan: Plan, revealed: Array) -> Array:
+def final_estimates(plan: Plan, revealed: Array) -> Array:
+    """Return each result, or the pre-screening estimate where there is none."""
     return np.where(np.isnan(revealed), plan.problem.distribution.mean, revealed)
 
 
@@ -144,7 +145,7 @@ def allocate_within_budget(
             f"{amount(problem.budget)}. Check `screened`, or pass hard_budget=False."
         )
     lottery = rng.permutation(len(problem))
-    value = _estimates(plan, revealed)[lottery]
+    value = final_estimates(plan, revealed)[lottery]
     choice = Choice.after_screening(problem, lottery, value, np.ones(len(value)), spent)
     funded, spending = choose_whole(choice)
     allocated = np.empty(len(problem), dtype=bool)

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._validation import Array
 from ..exceptions import PilotWarning
+from ._allocation import final_estimates
 from ._plan import Plan
 from ._spending import Choice, Spending, spend
 
@@ -60,7 +61,7 @@ class Trial:
         problem = self.plan.problem
         n, mean = len(problem), problem.distribution.mean
         part = np.r_[screen, 1 - screen] * np.tile(problem._weight, 2)
-        value = np.r_[np.where(np.isnan(self.revealed), mean, self.revealed), mean]
+        value = np.r_[final_estimates(self.plan, self.revealed), mean]
         items = np.flatnonzero(part > 1e-12)
         spent = float(part[:n] @ problem.screening_cost)
         choice = Choice.after_screening(problem, items % n, value[items], part[items], spent)

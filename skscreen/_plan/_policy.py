@@ -42,7 +42,7 @@ class Policy:
     def __getitem__(self, rows: Array | slice) -> Policy:
         return Policy(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def spread(self, member: Array) -> Policy:
+    def for_members(self, member: Array) -> Policy:
         """Return ``self[member]``, faster: three of the arrays vary only among the screened."""
         screen, outright, tie, chance, gain = np.zeros((5, len(member)))
         for part in chunks(len(member)):

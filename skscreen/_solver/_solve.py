@@ -101,7 +101,7 @@ def solve(
     prices = marginal_prices(search, goal, found) - goal.limits.exact
     bound = found.bound + goal.targets()
     del pool, search, run  # a large pool's arrays make room for the plan's
-    return Plan(problem, outcome.policy.spread(member), rules[:, :, blocks], prices, bound)
+    return Plan(problem, outcome.policy.for_members(member), rules[:, :, blocks], prices, bound)
 
 
 def _close_gap(

@@ -12,12 +12,13 @@ from sklearn.base import clone
 from sklearn.model_selection import KFold, check_cv
 
 from .._allocator import ScreeningAllocator
+from .._labels import group_index
 from .._limits import UTILITY
 from .._parallel import run_jobs
 from .._pilot._table import Table
 from .._pilot._target import read_weights, read_y
 from .._plan._tables import as_html, as_text, number
-from .._validation import Array, Seed, as_count, as_generator, as_number, chunks
+from .._validation import Array, Seed, as_count, as_generator, as_number, chunks, draw_seed
 from ._influence import influences
 from ._unwrap import fit_weighted, unwrap
 
@@ -153,7 +154,7 @@ def evaluate(
     splits: list[Any] = [(None, np.arange(len(table)))]
     if not (isinstance(cv, str) and cv == "prefit"):
         if cv is None or isinstance(cv, int | np.integer):
-            cv = KFold(cv or 5, shuffle=True, random_state=int(rng.integers(2**31 - 1)))
+            cv = KFold(cv or 5, shuffle=True, random_state=draw_seed(rng))
         splits = list(check_cv(cv).split(table.frame, y))
         allocator = _with_pool_size(clone(allocator), len(table))
     options: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose}
@@ -184,7 +185,7 @@ def evaluate(
         for suffix, values in (("", estimate), ("_low", low), ("_high", high))
     }
     frame = pd.DataFrame(columns)
-    by_group = frame.iloc[:-1].set_axis(pd.Index(labels, name="group", tupleize_cols=False))
+    by_group = frame.iloc[:-1].set_axis(group_index(labels))
     return Evaluation(frame.iloc[-1].rename("overall"), by_group, confidence)
 
 
