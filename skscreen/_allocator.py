@@ -13,18 +13,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._constraints import Constraint, check_constraints, without_groups
 from ._labels import RowValues, listing
+from ._learning._cache import learn_once
+from ._learning._calibration import ENOUGH_ROWS
+from ._learning._crossfit import given_splits
+from ._learning._families import FAMILIES
+from ._learning._learn import Pilot
 from ._limits import Limits
-from ._pilot import _terms
-from ._pilot._cache import learn_once
-from ._pilot._calibration import ENOUGH_ROWS
-from ._pilot._crossfit import given_splits
-from ._pilot._families import FAMILIES
-from ._pilot._learn import Pilot
-from ._pilot._table import Table
-from ._pilot._target import Target, read_weights, read_y
 from ._plan import Plan, Trial
 from ._problem import Problem, check_budget
 from ._solver import check_solver, solve
+from ._tables import _terms
+from ._tables._table import Table
+from ._tables._target import Target, read_weights, read_y
 from ._validation import Array, Seed, as_number, draw_seed
 from .exceptions import PilotWarning
 

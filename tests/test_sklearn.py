@@ -29,7 +29,7 @@ from skscreen import (
     screened_share_scorer,
     solve,
 )
-from skscreen._pilot import _cache
+from skscreen._learning import _cache
 from skscreen.distributions import Normal
 from tests.lending import quick
 

@@ -15,9 +15,9 @@ from .._allocator import ScreeningAllocator
 from .._labels import group_index
 from .._limits import UTILITY
 from .._parallel import run_jobs
-from .._pilot._table import Table
-from .._pilot._target import read_weights, read_y
 from .._plan._tables import as_html, as_text, number
+from .._tables._table import Table
+from .._tables._target import read_weights, read_y
 from .._validation import Array, Seed, as_count, as_generator, as_number, chunks, draw_seed
 from ._influence import influences
 from ._unwrap import fit_weighted, unwrap

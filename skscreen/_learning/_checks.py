@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._tables._encoding import is_filled
 from .._validation import Array, plain
 from ._calibration import ENOUGH_ROWS
-from ._encoding import is_filled
 from ._models import Model, weight_parameter
 
 if TYPE_CHECKING:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._tables._encoding import Encoder
 from .._validation import Array, draw_seed
 from ._candidates import Candidates
 from ._checks import check_size, doubts
 from ._crossfit import Sample, fit_stage, training_masks
 from ._diagnostics import diagnose
-from ._encoding import Encoder
 from ._families import choose_family
 from ._links import Link
 from ._model import PilotModel, has_result, inputs_of

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._tables._encoding import Encoder, is_filled
 from .._validation import Array, chunks
 from ..distributions import Distribution
 from ._crossfit import Stage
-from ._encoding import Encoder, is_filled
 from ._families import Family
 from ._links import Link
 from ._models import Inputs

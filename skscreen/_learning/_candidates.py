@@ -14,8 +14,8 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
 from .._labels import listing, locate
+from .._tables._encoding import is_filled
 from .._validation import Array
-from ._encoding import is_filled
 from ._links import Link
 from ._model import has_result
 from ._models import Inputs, Model, default_models, weight_parameter

@@ -1,0 +1,1 @@
+"""From checked columns to distributions: cross-fitting, calibration and families."""

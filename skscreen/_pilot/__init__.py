@@ -1,1 +1,0 @@
-"""From a pilot table to distributions: columns, cross-fitting, calibration and families."""

@@ -1,0 +1,1 @@
+"""From users' frames to checked columns."""
