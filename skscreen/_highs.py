@@ -11,7 +11,7 @@ from ._validation import Array
 from .exceptions import SolverError
 
 TIME_LIMIT = 600.0  # seconds for any one program, whichever solver runs it
-_OPTIMAL, _INFEASIBLE, _NUMERICAL = 0, 2, 4
+_OPTIMAL, _LIMIT_REACHED, _REFUSED, _NUMERICAL = 0, 1, 2, 4
 
 
 class Solution(NamedTuple):
@@ -38,11 +38,51 @@ def linear_program(
         result = optimize.linprog(cost, **rows, bounds=bounds, method="highs", options=options)
         if result.status != _NUMERICAL:
             break
-    if result.status == _INFEASIBLE:
+    if _is_infeasible(result):
         return None
     if result.status != _OPTIMAL:
-        raise SolverError(
-            f"HiGHS stopped without an answer: {result.message} Check for costs or utilities "
-            "that differ by many orders of magnitude."
-        )
+        raise _failure(result)
     return Solution(result.x, np.maximum(-result.ineqlin.marginals, 0))
+
+
+class StoppedError(SolverError):
+    """An integer program stopped before it found any solution, or ruled all out."""
+
+
+def integer_program(
+    cost: Array,
+    matrix: Any,
+    limit: Array,
+    *,
+    lower: Array,
+    upper: Array,
+    whole: Array,
+    gap: float,
+    nodes: int,
+) -> Array | None:
+    """Minimise as above with some variables `whole`, to within a relative gap or a node limit."""
+    result = optimize.milp(
+        cost,
+        constraints=optimize.LinearConstraint(matrix, ub=limit),
+        integrality=whole,
+        bounds=optimize.Bounds(lower, upper),
+        options={"mip_rel_gap": gap, "node_limit": nodes, "time_limit": TIME_LIMIT},
+    )
+    if result.x is not None or _is_infeasible(result):
+        return result.x
+    # SciPy does not know HiGHS's status for the node limit, and reports it as "other".
+    if result.status in (_LIMIT_REACHED, _NUMERICAL):
+        raise StoppedError(result.message)
+    raise _failure(result)
+
+
+def _is_infeasible(result: Any) -> bool:
+    """Tell an infeasible program from one that HiGHS refused to read: both have status 2."""
+    return result.status == _REFUSED and result.message.startswith("The problem is infeasible")
+
+
+def _failure(result: Any) -> SolverError:
+    return SolverError(
+        f"HiGHS stopped without an answer: {result.message} Check for costs or utilities that "
+        "differ by many orders of magnitude."
+    )

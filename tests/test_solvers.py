@@ -8,13 +8,16 @@ import sys
 import tempfile
 import time
 
+import numpy as np
 import psutil
 import pulp
 import pytest
+from scipy import optimize
 
-from skscreen import SolverError, solve
+from skscreen import Problem, SolverError, _highs, solve
 from skscreen._solver import _pulp
 from skscreen.datasets import make_paper_example
+from skscreen.distributions import Normal
 
 posix = pytest.mark.skipif(os.name != "posix", reason="the stand-ins are shell scripts")
 PROBLEM = make_paper_example(budget=1_000)
@@ -129,3 +132,33 @@ def test_an_interrupt_stops_cbc_and_removes_its_files(tmp_path, scratch):
 def test_unknown_solver():
     with pytest.raises(ValueError, match="solver must be"):
         solve(PROBLEM, solver="scs")
+
+
+@posix
+def test_a_stopped_cbc_is_not_believed_even_with_a_whole_answer(tmp_path):
+    body = f'"{_pulp._installed_cbc()}" "$@"\nsed "1s/Optimal/Stopped on time/" "$answer" > stopped'
+    solver = pulp.COIN_CMD(path=script(tmp_path, f'{body}\nmv stopped "$answer"'), msg=False)
+    with pytest.raises(SolverError, match="Stopped on time"):
+        solve(PROBLEM, solver=solver)
+
+
+@pytest.mark.parametrize("seconds", [1_200, 1e9])
+@pytest.mark.parametrize("kind", [pulp.COIN_CMD, type("Own", (pulp.COIN_CMD,), {})])
+def test_the_advised_way_to_wait_longer_works(kind, seconds):
+    plan = solve(PROBLEM, solver=kind(timeLimit=seconds, msg=False))
+    assert plan.expected_utility == pytest.approx(2_000)
+
+
+def test_a_program_that_highs_refuses_is_not_called_infeasible():
+    one = np.ones(1)
+    assert _highs.linear_program(one, [[1.0]], -one, lower=0, upper=1) is None
+    with pytest.raises(SolverError, match="Model error"):
+        _highs.linear_program(one, [[1e300]], one, lower=0, upper=1)
+
+
+def test_an_integer_program_that_stops_with_nothing_still_gives_decisions(monkeypatch):
+    stopped = optimize.OptimizeResult(x=None, status=1, message="Time limit reached.")
+    monkeypatch.setattr(optimize, "milp", lambda *args, **options: stopped)
+    terms = {"budget": 7, "screening_cost": 0, "allocation_cost": [4, 4, 3]}
+    plan = solve(Problem(Normal([9, 8, 3], 0), **terms))
+    assert plan.allocate([False] * 3, np.zeros(3)).allocated.tolist() == [True, False, True]

@@ -5,12 +5,12 @@ Items must come in lottery order, because position is what settles ties.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
-from .._highs import TIME_LIMIT
+from .._highs import StoppedError, integer_program
 from .._limits import COST, COUNT, UTILITY
 from .._validation import Array
 from ._spending import Choice, Spending, spend
@@ -31,7 +31,7 @@ def choose_whole(choice: Choice) -> tuple[Array, Spending]:
     spending = spend(choice)
     start = _round_down(choice, spending)
     if len(start) <= SMALL_POOL:
-        return _decide(choice, start, np.arange(len(start))), spending
+        return _decide(choice, _top_up(choice, start), np.arange(len(start))), spending
 
     profit, best, least = choice.profit(spending.rates), start, np.inf
     filled = _top_up(choice, start)
@@ -157,28 +157,24 @@ def _best_subset(
     shortfall = np.r_[np.zeros(n), np.ones(n_gives), 0]
 
     def run(cost: Array, allowed: float) -> Array | None:
-        result = optimize.milp(
+        return integer_program(
             cost,
-            constraints=optimize.LinearConstraint(
-                np.vstack([matrix, shortfall]), ub=np.append(limit, allowed)
-            ),
-            integrality=np.arange(len(cost)) < n,
-            bounds=optimize.Bounds(
-                np.r_[np.zeros(n + n_gives), 1], np.r_[np.ones(n), np.full(n_gives, allowed), 1]
-            ),
-            options={
-                "mip_rel_gap": 1e-5 if earned else 0,
-                "node_limit": 500 if earned or n > SMALL_POOL else 200_000,
-                "time_limit": TIME_LIMIT,
-            },
+            np.vstack([matrix, shortfall]),
+            np.append(limit, allowed),
+            lower=np.r_[np.zeros(n + n_gives), 1],
+            upper=np.r_[np.ones(n), np.full(n_gives, allowed), 1],
+            whole=np.arange(len(cost)) < n,
+            gap=1e-5 if earned else 0,
+            nodes=500 if earned or n > SMALL_POOL else 200_000,
         )
-        return result.x
 
     # The last variable is fixed at 1 and carries what is earned outside the program, so that
     # the gap is a share of the whole.
     cost = np.r_[-gain, np.zeros(n_gives), -earned]
-    x = run(cost, 0)
-    if x is None and (closest := run(shortfall, np.inf)) is not None:
-        x = run(cost, shortfall @ closest + 1e-6)
-        x = closest if x is None else x
+    x = None
+    with suppress(StoppedError):  # then the caller keeps the decisions that it came with
+        x = run(cost, 0)
+        if x is None and (x := run(shortfall, np.inf)) is not None:
+            best = run(cost, shortfall @ x + 1e-6)
+            x = x if best is None else best
     return None if x is None else x[:n] > 0.5

@@ -52,7 +52,11 @@ class Choice:
 
     def typical(self) -> Array:
         """Return the size of one item, in each quantity."""
-        return np.array([np.abs(self.value).mean() or 1, self.cost.mean() or 1, 1, 1])
+        # Results may all be next to nothing, and a floor would then dwarf them.
+        asked = (
+            self.limits.value[self.limits.quantity == UTILITY].max(initial=0) / self.weight.sum()
+        )
+        return np.array([max(np.abs(self.value).mean(), asked) or 1, self.cost.mean() or 1, 1, 1])
 
     def scales(self) -> Array:
         """Return what each limit's shortfall is a share of: the limit, or else one item."""

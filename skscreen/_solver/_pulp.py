@@ -20,6 +20,7 @@ from ..exceptions import SolverError
 
 _OPTIMAL, _INFEASIBLE = 1, -1
 _GRACE = 5.0  # seconds that CBC gets to notice its own time limit
+_LONGEST_WAIT = 2e6  # seconds. The system counts a wait in milliseconds, in 32 bits
 _ADVICE = 'No plan was made. Try solver="highs", which needs no other program.'
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -69,9 +70,14 @@ def _installed_cbc() -> str:
     return str(bundled if bundled and os.path.exists(bundled) else pulp.COIN_CMD().path)
 
 
+def _lacks_its_program(solver: Any) -> bool:
+    """Tell whether a COIN_CMD was given no path, and finds no CBC. PuLP 3 then ignores its own."""
+    return str(solver.path) in ("cbc", "cbc.exe") and shutil.which(solver.path) is None
+
+
 def _run_cbc(model: Any, n: int, folder: Path, solver: Any) -> Array | None:
     """Run CBC directly: PuLP's launcher splits paths at spaces, and cannot stop a hung process."""
-    path = _installed_cbc() if solver is None else str(solver.path)
+    path = _installed_cbc() if solver is None or _lacks_its_program(solver) else str(solver.path)
     executable = shutil.which(path)
     if executable is None:
         raise SolverError(
@@ -95,12 +101,12 @@ def _run_cbc(model: Any, n: int, folder: Path, solver: Any) -> Array | None:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            timeout=seconds + min(seconds, _GRACE),
+            timeout=min(seconds + min(seconds, _GRACE), _LONGEST_WAIT),
         )
     except subprocess.TimeoutExpired:
         raise SolverError(
-            f"CBC did not finish within {seconds:g} s and was stopped. To wait longer, pass a "
-            f"pulp.COIN_CMD with a timeLimit. {_ADVICE}"
+            f"CBC did not finish within {seconds:g} s and was stopped. To wait longer, pass "
+            f"solver=pulp.COIN_CMD(timeLimit={2 * seconds:g}, msg=False). {_ADVICE}"
         ) from None
     except OSError as error:
         raise SolverError(f"CBC at {path!r} would not start: {error}. {_ADVICE}") from error
@@ -138,6 +144,8 @@ def _read_answer(text: str, n: int) -> Array | None:
 def _run_other(model: Any, x: list[Any], folder: str, solver: Any) -> Array | None:
     solver = copy.copy(solver)
     solver.tmpDir = folder
+    if isinstance(solver, pulp.COIN_CMD) and _lacks_its_program(solver):
+        solver.path = _installed_cbc()
     if getattr(solver, "timeLimit", 0) is None:
         solver.timeLimit = _highs.TIME_LIMIT
     name = type(solver).__name__
