@@ -11,6 +11,7 @@ from skscreen import (
     OptimalityWarning,
     Problem,
     ScreeningCount,
+    SolverError,
     solve,
 )
 from skscreen._solver import _sweep
@@ -313,3 +314,10 @@ def test_a_constraint_tells_equal_applicants_apart_only_if_it_must(constraint, e
     terms = {"budget": 4, "screening_cost": 0, "allocation_cost": 1, "groups": list("ab" * 5)}
     plan = solve(Problem(Normal([5] * 10, 0), **terms, constraints=[constraint]))
     assert_allclose(plan.allocate_proba, expected * 5, atol=1e-9)
+
+
+def test_a_policy_that_misses_a_floor_is_never_returned(monkeypatch):
+    honest = _sweep.solve_program
+    monkeypatch.setattr(_sweep, "solve_program", lambda *args: 0 * honest(*args))
+    with pytest.raises(SolverError, match="found no policy"):
+        solve(make_paper_example(constraints=[GroupUtility("rich", at_least=1_500)]))

@@ -9,6 +9,7 @@ from skscreen import (
     BudgetCurveDisplay,
     FrontierDisplay,
     PilotDisplay,
+    Problem,
     ScreeningDisplay,
     frontier,
     solve,
@@ -61,3 +62,17 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"skscreen\[plot\]"):
         ScreeningDisplay(solve(make_paper_example())).plot()
+
+
+def test_dollar_signs_in_labels_stay_text():
+    label, example = r"$5 to \frac $10", make_paper_example()
+    terms = {"budget": 2_000, "screening_cost": 50, "allocation_cost": 400}
+    problem = Problem(example.distribution, **terms, groups=[label] * 13)
+    for display in (
+        ScreeningDisplay(solve(problem)),
+        FrontierDisplay(frontier(problem, label, n_points=2)),
+    ):
+        ax = display.plot().ax_
+        ax.figure.canvas.draw()  # as mathematics, the label cannot be parsed
+        texts = [text.get_text() for text in (ax.xaxis.label, *ax.get_yticklabels())]
+        assert any(r"\$5 to \frac \$10" in text for text in texts)
