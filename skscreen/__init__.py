@@ -22,6 +22,7 @@ from .exceptions import (
     InfeasibleError,
     OptimalityWarning,
     PilotWarning,
+    PoolWarning,
     ShortfallWarning,
     SolverError,
 )
@@ -40,6 +41,7 @@ __all__ = [
     "PilotDisplay",
     "PilotWarning",
     "Plan",
+    "PoolWarning",
     "Problem",
     "ScreeningAllocator",
     "ScreeningCount",

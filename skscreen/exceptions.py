@@ -4,6 +4,7 @@ __all__ = [
     "InfeasibleError",
     "OptimalityWarning",
     "PilotWarning",
+    "PoolWarning",
     "ShortfallWarning",
     "SolverError",
 ]
@@ -59,6 +60,17 @@ class PilotWarning(UserWarning):
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", PilotWarning)  # refuse doubtful pilots
+    """
+
+
+class PoolWarning(UserWarning):
+    """A column, or the set of results, is too unlike what was expected to trust the plan.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", PoolWarning)  # stop, and plan nothing on such a pool
     """
 
 
