@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,9 +12,11 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
-from .._labels import listing, locate
-from .._validation import Array
+from .._labels import listing, not_among
+from .._validation import Array, plain
+from .._warnings import warn
 
+_INDEX_HINT = "It is in the index: pass X.reset_index()."
 _PIPELINE_HINT = (
     "If an earlier pipeline step renamed or dropped it, pass the column through and keep its "
     'name: ColumnTransformer(..., remainder="passthrough", verbose_feature_names_out=False)'
@@ -73,14 +74,16 @@ class Table:
 
     def find(self, key: Any, parameter: str) -> Hashable:
         """Return the label of the column that a parameter names or numbers."""
-        columns = list(self.frame.columns)
+        columns = self.frame.columns
+        if isinstance(key, str) and key in columns:
+            return key
         if isinstance(key, int | np.integer) and not isinstance(key, bool):
             if not -len(columns) <= key < len(columns):
                 raise ValueError(
                     f"{parameter} is column {key}, but X has {len(columns)} feature(s). Positions "
                     "count from 0, in the output of any earlier pipeline step."
                 )
-            return columns[key]
+            return plain(columns[key])
         if not isinstance(key, str):
             raise ValueError(
                 f"{parameter} must name a column of X or give its position, got {key!r}."
@@ -91,12 +94,14 @@ class Table:
                 f"positions 0 to {len(columns) - 1}. Give a position (for a cost, a callable of "
                 f"X), or pass a dataframe. {_PIPELINE_HINT}"
             )
-        try:
-            return columns[locate(key, columns, f"{parameter} needs the column", "columns of X")]
-        except ValueError as error:
-            raise ValueError(f"{error} {_PIPELINE_HINT}") from None
+        in_index = key in self.frame.index.names
+        advice = _INDEX_HINT if in_index else _PIPELINE_HINT
+        problem = not_among(key, list(columns), f"{parameter} needs the column", "columns of X")
+        raise ValueError(f"{problem} {advice}")
 
-    def select(self, selection: Any, parameter: str) -> list[Hashable]:
+    def select(
+        self, selection: Any, parameter: str, *, may_be_empty: bool = False
+    ) -> list[Hashable]:
         """Resolve a selection of columns as ColumnTransformer does, in the table's order."""
         columns = self.frame.columns
         if callable(selection):
@@ -116,20 +121,30 @@ class Table:
             chosen = list(columns[np.asarray(selection, dtype=bool)])
         else:
             chosen = [self.find(key, parameter) for key in selection]
-        if not chosen:
+        if not chosen and not may_be_empty:
             raise ValueError(f"{parameter} selects none of the columns of X: {listing(columns)}.")
-        return [column for column in columns if column in chosen]
+        return list(columns[columns.isin(chosen)])
 
-    def matched(self, columns: Sequence[Hashable], optional: Sequence[Hashable]) -> Table:
-        """Label this table's columns as the pilot's were. The `optional` ones may be absent."""
+    def matched(
+        self,
+        columns: Sequence[Hashable],
+        optional: Sequence[Hashable],
+        unneeded: Sequence[Hashable],
+    ) -> Table:
+        """Label this table's columns as the pilot's were.
+
+        The `optional` ones may be absent, and so may the `unneeded` if columns have names.
+        """
         pilot_named = any(isinstance(name, str) for name in columns)
-        required = [column for column in columns if column not in optional]
+        skipped = set(optional)
+        required = [column for column in columns if column not in skipped]
         present = self.frame.columns
         if self.named and pilot_named:
             for column in required:
-                if column not in present:
-                    self.find(str(column), "The fitted allocator")
-            return replace(self, absent=tuple(c for c in optional if c not in present))
+                if column not in present and column not in unneeded:
+                    raise ValueError(self._lacks(column, required, optional))
+            absent = tuple(c for c in optional if c not in present and c not in unneeded)
+            return replace(self, absent=absent)
 
         frame, is_frame = self.frame, isinstance(self.native, pd.DataFrame)
         if not (is_frame and set(required) <= set(present) <= set(columns)):
@@ -139,19 +154,35 @@ class Table:
                     f"{len(columns)} features as input. Pass the pilot's columns."
                 )
             if self.named != pilot_named:
-                warnings.warn(
+                warn(
                     "Only one of the pilot and X has column names, so columns are matched by "
                     "position.",
-                    stacklevel=4,
                 )
             frame = frame.set_axis(
                 list(columns if len(present) == len(columns) else required), axis=1
             )
         # Positions have to mean what they did in the pilot, so absent columns get a place.
-        absent = tuple(c for c in optional if c not in frame.columns)
+        absent = tuple(c for c in optional if c not in frame.columns and c not in unneeded)
         frame = frame.reindex(columns=list(columns))
         native = frame if is_frame or pilot_named else frame.to_numpy()
         return Table(frame, native, pilot_named, absent)
+
+    def _lacks(
+        self, column: Any, required: Sequence[Hashable], optional: Sequence[Hashable]
+    ) -> str:
+        present = list(self.frame.columns)
+        problem = not_among(
+            column, present, "The fitted allocator needs the column", "columns of X"
+        )
+        if column in self.frame.index.names:
+            return f"{problem} {_INDEX_HINT}"
+        keys = [name for name in required if name in present]
+        if len(keys) == 1 and any(name in present for name in optional):
+            return (
+                f"{problem} If these are the results alone, join them to the pool's known columns: "
+                f"in pandas, known.merge(results, on={keys[0]!r})."
+            )
+        return f"{problem} {_PIPELINE_HINT}"
 
     def require_all(self, purpose: str) -> None:
         """Refuse a table that lacks any of the screening columns."""
@@ -200,6 +231,8 @@ def _from_narwhals(frame: nw.DataFrame[Any]) -> pd.DataFrame:
         series = frame[name]
         if dtype == nw.Categorical or dtype == nw.Enum:
             columns[name] = pd.Categorical(series.cast(nw.String).to_numpy())
+        elif dtype.is_nested():
+            columns[name] = pd.Series(series.to_list(), dtype=object)
         else:
             columns[name] = series.to_numpy()
     return pd.DataFrame(columns)

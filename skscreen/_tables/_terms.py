@@ -9,7 +9,7 @@ import numpy as np
 
 from .._labels import check_order, code_groups, locate
 from .._validation import Array, as_floats, as_mask, as_number, per_applicant
-from ._encoding import numbers_in
+from ._cells import numbers_in
 from ._table import Table
 
 
@@ -20,11 +20,16 @@ def read_groups(table: Table, column: Hashable) -> tuple[Array, list[Hashable]]:
     return code_groups(table.frame[column], len(table), f"The group column {column!r}")
 
 
-def known_groups(table: Table, column: Hashable, labels: Sequence[Hashable]) -> Array:
-    """Return each row's group, by its number in the pilot."""
+def known_groups(
+    table: Table, column: Hashable, labels: Sequence[Hashable], *, allow_new: bool
+) -> Array:
+    """Return each row's group by its number in the pilot. New ones share the next number."""
     codes, found = read_groups(table, column)
-    subject = f"The group column {column!r} holds"
-    return np.array([locate(label, labels, subject, "pilot's groups") for label in found])[codes]
+    number = {label: i for i, label in enumerate(labels)}
+    for label in () if allow_new else found:
+        if label not in number:
+            locate(label, labels, f"The group column {column!r} holds", "pilot's groups")
+    return np.array([number.get(label, len(labels)) for label in found])[codes]
 
 
 def known_column(table: Table, key: Any, parameter: str, revealed: Sequence[Hashable]) -> Hashable:

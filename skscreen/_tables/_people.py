@@ -1,0 +1,127 @@
+"""Which rows are the same person: ids, folds that keep people whole, and undeclared repeats."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.model_selection import PredefinedSplit, check_cv
+
+from .._labels import check_order
+from .._validation import Array, check_length
+from ._cells import is_filled
+from ._schema import Rows, Schema
+from ._table import Table
+
+Split = tuple[Array, Array]
+
+_LOOKED_AT, _MOST_COLUMNS = 100, 64  # rows whose twins are sought, and columns that are compared
+_MOST_ROWS = 20  # of one person. What more rows share is a place or a product
+# A twin agrees with a row by this much more information (in nats) than the 20th nearest row does.
+# Among strangers that lead is about log(20), or up to twice that where columns go together.
+_LEAD = 9.5
+_MOST_OF_A_ROW = 0.5  # of its information. People who share a place share less
+_MANY = 0.25  # of the rows. Fewer repeats hardly flatter a model
+
+
+def read_ids(table: Table, column: Hashable) -> pd.Index:
+    """Return the applicants' ids, as labels for rows."""
+    cells = table.frame[column]
+    if not (filled := is_filled(cells)).all():
+        raise ValueError(
+            f"The applicant_id column {column!r} is empty in {(~filled).sum():,} row(s), first in "
+            f"row {filled.argmin()}. Give every row an id."
+        )
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = cells.astype(cells.dtype.categories.dtype)
+    return pd.Index(cells.infer_objects(), name=column)
+
+
+def id_hashes(ids: pd.Index) -> Array:
+    """Return the distinct ids in a form that can be kept, and does not name anyone."""
+    return np.unique(pd.util.hash_array(ids.to_numpy()))
+
+
+def read_clusters(table: Table, id_column: Hashable, groups: Any) -> Array | None:
+    """Return a number for each set of rows that must stay in one fold; None if each is alone."""
+    links = [] if id_column is None else [pd.factorize(read_ids(table, id_column))[0]]
+    if groups is not None:
+        check_order(groups, table.index, "groups", "X")
+        labels = np.asarray(groups, dtype=object if isinstance(groups, list | tuple) else None)
+        check_length(labels, len(table), "groups")
+        links.append(pd.factorize(labels)[0])
+        if links[-1].min() < 0:
+            raise ValueError(
+                f"groups is missing in row {links[-1].argmin()}. Give each such row its own label."
+            )
+    if len(links) < 2:
+        return links[0] if links else None
+    # One who moved from one household to another ties the two together.
+    person, household, n = *links, len(table)
+    graph = sparse.coo_array((np.ones(n), (person, n + household)), shape=(2 * n, 2 * n))
+    return pd.factorize(sparse.csgraph.connected_components(graph)[1][person])[0]
+
+
+def takes_groups(cv: Any) -> bool:
+    """Tell whether a splitter uses ``groups``. scikit-learn's others warn if they get any."""
+    if hasattr(cv, "get_metadata_routing"):
+        return bool(cv.get_metadata_routing().split.requests.get("groups"))
+    return hasattr(cv, "split")
+
+
+def split_rows(cv: Any, X: pd.DataFrame, y: Array, cluster: Array | None) -> list[Split]:
+    """Return a splitter's folds, or the listed ones, with no cluster on both sides of any."""
+    # A splitter may hold a RandomState, which splitting would move on.
+    splitter = copy.deepcopy(cv) if hasattr(cv, "split") else check_cv(cv)
+    groups = cluster if takes_groups(splitter) else None
+    splits = [(np.asarray(a), np.asarray(b)) for a, b in splitter.split(X, y, groups)]
+    if cluster is None or not any(np.isin(cluster[b], cluster[a]).any() for a, b in splits):
+        return splits
+    if not hasattr(cv, "split") or isinstance(cv, PredefinedSplit):
+        raise ValueError(
+            "cv puts rows that share an applicant_id or a label in groups into different folds, so "
+            "the model would be tested on people whom it has seen. Pass a number of folds."
+        )
+    _, first = np.unique(cluster, return_index=True)
+    first.sort()
+    groups = None if groups is None else cluster[first]
+    return [
+        (
+            np.flatnonzero(np.isin(cluster, cluster[first[a]])),
+            np.flatnonzero(np.isin(cluster, cluster[first[b]])),
+        )
+        for a, b in splitter.split(X.iloc[first], y[first], groups)
+    ]
+
+
+def repeated_people(schema: Schema, rows: Rows) -> Iterator[str]:
+    """Yield a warning if many rows have a twin that chance cannot explain."""
+    ranks = [schema.ranks(rows, name) for name in schema.roles.features if name in rows.values]
+    if not ranks or len(rows) <= 2 * _MOST_ROWS:
+        return
+    # An amount, its square and its logarithm are one clue.
+    clues = {rank.tobytes(): rank for rank in ranks}
+    values = np.array(list(clues.values()), dtype=np.int32)
+    surprise = np.log(len(rows) / np.array([np.bincount(rank)[rank] for rank in values]))
+    telling = np.argsort(-surprise.mean(axis=1))[:_MOST_COLUMNS]
+    values, surprise = values[telling], surprise[telling].astype(np.float32)
+    sample = np.random.default_rng(0).permutation(len(rows))[:_LOOKED_AT]
+    share = np.mean([_has_twin(values, surprise[:, row], row) for row in sample])
+    if share >= _MANY:
+        yield (
+            f"About {share:.0%} of the pilot's rows have a twin that agrees with them far beyond "
+            "chance, as if the same people came back. A model would be tested on people whom it "
+            "has seen, and promise too much. Name the column that says who a row is in "
+            "applicant_id, or pass households to fit as groups."
+        )
+
+
+def _has_twin(values: Array, surprise: Array, row: int) -> bool:
+    """Tell whether another row has most of this row's values, and no crowd of rows does."""
+    agreement = np.delete(surprise @ (values == values[:, row, None]), row)
+    best, crowd = agreement.max(), np.partition(agreement, -_MOST_ROWS)[-_MOST_ROWS]
+    return bool(best > crowd + _LEAD and best > _MOST_OF_A_ROW * surprise.sum())

@@ -1,0 +1,104 @@
+"""What each column of the pilot is for."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._validation import Array
+from ._table import Table
+from ._terms import known_column
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The pilot's columns by role, each list in the pilot's order."""
+
+    columns: list[Hashable]
+    known: list[Hashable]  # features before screening
+    revealed: list[Hashable]  # features that screening adds
+    features: list[Hashable]  # both of those
+    hidden: list[Hashable]  # seen by no model: the ignored columns and the id
+    withheld: list[Hashable]  # all that screening adds, ignored or not
+    groups: list[Hashable]
+    applicant_id: Hashable
+
+    @classmethod
+    def of(
+        cls,
+        table: Table,
+        *,
+        screening_features: Any,
+        ignore_features: Any,
+        group: Any,
+        applicant_id: Any,
+    ) -> Roles:
+        """Resolve the allocator's parameters against the pilot."""
+        withheld, ignored = [], []
+        if screening_features is not None:
+            withheld = table.select(screening_features, "screening_features")
+        if ignore_features is not None:
+            ignored = table.select(ignore_features, "ignore_features", may_be_empty=True)
+        groups = [] if group is None else [known_column(table, group, "group", withheld)]
+        if applicant_id is not None:
+            applicant_id = known_column(table, applicant_id, "applicant_id", withheld)
+
+        columns, hidden, later = list(table.frame.columns), {*ignored, applicant_id}, set(withheld)
+        features = [name for name in columns if name not in hidden]
+        revealed = [name for name in features if name in later]
+        if withheld and not revealed:
+            raise ValueError(
+                "Every one of the screening_features is in ignore_features, so screening would "
+                "reveal nothing. Take at least one out of ignore_features."
+            )
+        return cls(
+            columns=columns,
+            known=[name for name in features if name not in later],
+            revealed=revealed,
+            features=features,
+            hidden=[name for name in columns if name in hidden],
+            withheld=withheld,
+            groups=groups,
+            applicant_id=applicant_id,
+        )
+
+    @property
+    def group(self) -> Hashable:
+        """The group column, or None."""
+        return self.groups[0] if self.groups else None
+
+    @property
+    def unneeded(self) -> list[Hashable]:
+        """The columns that a pool need never have."""
+        return [name for name in self.hidden if name not in (*self.groups, self.applicant_id)]
+
+    def seen_by_models(self, group: Array) -> Array:
+        """Return the group numbers, or one for everyone if the group column is ignored."""
+        return np.zeros_like(group) if self.group in self.hidden else group
+
+    def role_of(self, name: Hashable) -> str:
+        """Name a column's role."""
+        if name == self.applicant_id:
+            return "id"
+        return (
+            "ignored" if name in self.hidden else "screening" if name in self.withheld else "known"
+        )
+
+    def label(self, key: Any) -> Any:
+        """Turn a position into the pilot's name for it, since a pool's columns may be reordered."""
+        is_position = isinstance(key, int | np.integer) and not isinstance(key, bool)
+        return self.columns[key] if is_position and isinstance(self.columns[key], str) else key
+
+
+def resolve_read_as(table: Table, read_as: Any) -> dict[Hashable, Any]:
+    """Key the user's readings by the table's own column labels."""
+    if read_as is None:
+        return {}
+    if not isinstance(read_as, Mapping):
+        raise ValueError(
+            f'read_as must be a dict by column, such as {{"zip": "category"}}; got {read_as!r}.'
+        )
+    return {table.find(key, "read_as"): value for key, value in read_as.items()}

@@ -1,0 +1,145 @@
+"""How each column of the pilot is read, and tables read that way."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._validation import Array
+from ._columns import EMPTY, Category, Numbers, Reading, chosen_reading, infer_reading
+from ._roles import Roles
+from ._types import RawType
+
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples never repeat, which gives each column its own weight
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows, both as the user gave them and as they were read."""
+
+    raw: pd.DataFrame
+    values: dict[Hashable, Array]  # floats for `Numbers`, and level numbers for a `Category`
+
+    def __len__(self) -> int:
+        return len(self.raw)
+
+    def __getitem__(self, rows: Array | slice) -> Rows:
+        return Rows(self.raw.iloc[rows], {name: x[rows] for name, x in self.values.items()})
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The reading of each column. One that skscreen cannot read, and need not, has none."""
+
+    roles: Roles
+    readings: dict[Hashable, Reading]
+
+    @classmethod
+    def infer(
+        cls, frame: pd.DataFrame, roles: Roles, read_as: Mapping[Hashable, Any], *, strict: bool
+    ) -> Schema:
+        """Work out the readings. If not `strict`, the user's own model reads the raw table."""
+        readings: dict[Hashable, Reading] = {}
+        for name in roles.columns:
+            if name in read_as:
+                readings[name] = chosen_reading(frame[name], read_as[name])
+            elif name in roles.groups:
+                readings[name] = Category.of(frame[name], exact=True)
+            elif name in roles.hidden:
+                # It may be a cost or a utility, whose units are worth checking in a pool.
+                if name != roles.applicant_id and frame[name].dtype.kind in "iuf":
+                    with contextlib.suppress(ValueError):
+                        readings[name] = infer_reading(frame[name])
+            elif strict:
+                readings[name] = infer_reading(frame[name])
+            elif (reading := _any_reading(frame[name])) is not None:
+                readings[name] = reading
+        return cls(roles, readings)
+
+    def read(self, frame: pd.DataFrame, names: Sequence[Hashable]) -> Rows:
+        """Read the named columns."""
+        readings = (self.readings[name] for name in names if name in self.readings)
+        return Rows(frame, {x.name: x.read(frame[x.name]) for x in readings})
+
+    def raw_types(self, frame: pd.DataFrame, screened: Array, seed: int) -> dict[Hashable, RawType]:
+        """Record the type of each feature, with examples from the rows that have it."""
+        rng, revealed = np.random.default_rng(seed), set(self.roles.revealed)
+        return {
+            name: RawType.of(
+                frame[name][screened] if name in revealed else frame[name],
+                self.readings.get(name),
+                rng,
+            )
+            for name in self.roles.features
+        }
+
+    def fingerprints(self, rows: Rows) -> Array:
+        """Sum each row's known columns into a number, by which the row can be recognised.
+
+        It does not depend on what was learned, and a value that was rounded moves it only a little.
+        """
+        total = np.zeros(len(rows))
+        for j, name in enumerate(self.roles.known, 1):
+            reading, weight = self.readings.get(name), 1 + j * _GOLDEN % 1
+            if isinstance(reading, Numbers):
+                values = reading.real(rows.values[name])
+                total += weight * np.where(np.isnan(values), 0, np.arcsinh(values))
+            elif isinstance(reading, Category):
+                total += weight * reading.marks[rows.values[name]]
+        return total
+
+    def content_order(self, rows: Rows) -> tuple[Array, list[Hashable]]:
+        """Give each row a key, and order the columns, by content alone.
+
+        Folds and forests draw by position. In this order, they draw the same however the table
+        was sorted, and whatever its units and spellings.
+        """
+        hashes = {name: pd.util.hash_array(self.ranks(rows, name)) for name in rows.values}
+        key = sum(hashes.values(), np.zeros(len(rows), dtype=np.uint64))
+        mixed = pd.util.hash_array(key)
+        return mixed, sorted(hashes, key=lambda name: int(hashes[name] @ mixed))
+
+    def ranks(self, rows: Rows, name: Hashable) -> Array:
+        """Count the rows with a lower value than each row's own. Gaps and codes come last."""
+        reading, values = self.readings[name], rows.values[name]
+        if isinstance(reading, Numbers):
+            values = reading.real(values)
+        else:
+            values = np.where(values == EMPTY, np.nan, values)
+        _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
+        return (np.cumsum(counts) - counts)[position]
+
+    def describe(self) -> pd.DataFrame:
+        """Tabulate the role and the reading of each column."""
+        table = []
+        for name in self.roles.columns:
+            reading, role = self.readings.get(name), self.roles.role_of(name)
+            row = {"role": role, "read_as": "", "levels": 0, "missing_codes": (), "note": ""}
+            if name in self.roles.hidden:
+                row["read_as"] = "unused"
+            elif reading is None:
+                row |= {"read_as": "raw", "note": "only your estimator reads it"}
+            elif isinstance(reading, Category):
+                row |= {"read_as": "category", "levels": len(reading.levels)}
+            elif reading.dates is not None:
+                codes = tuple(map(reading.show, reading.codes))
+                row |= {"read_as": "date", "missing_codes": codes, "note": str(reading.dates)}
+            else:
+                note = "zero is kept, with a flag of its own" * reading.lone_zero
+                row |= {"read_as": "number", "missing_codes": reading.codes, "note": note}
+            table.append(row)
+        return pd.DataFrame(table, index=pd.Index(self.roles.columns, name="column"))
+
+
+def _any_reading(column: pd.Series) -> Reading | None:
+    """Read a column somehow, even one that only the user's pipeline understands."""
+    with contextlib.suppress(ValueError, TypeError):
+        return infer_reading(column)
+    with contextlib.suppress(TypeError):
+        return Category.of(column, exact=True) if column.dtype.kind == "O" else None
+    return None
