@@ -6,13 +6,13 @@ import contextlib
 import datetime
 import decimal
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._validation import Array, plain
+from ._validation import Array, plain
 
 # Subclasses come before their parents.
 _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
@@ -60,6 +60,25 @@ def decode(stored: Any) -> Any:
     return _TYPES[tag][2](value)
 
 
+class Labels:
+    """Labels that a fitted model keeps. skops can store these, though it refuses pandas' own."""
+
+    def __init__(self, labels: Iterable[Any]) -> None:
+        self.values = list(map(plain, labels))
+
+    def __getstate__(self) -> dict[str, list[Any]]:
+        def stored(label: Any) -> Any:
+            if type(label).__module__.startswith("pandas") or isinstance(label, tuple):
+                with contextlib.suppress(ValueError):
+                    return encode(label)
+            return [label]
+
+        return {"stored": list(map(stored, self.values))}
+
+    def __setstate__(self, state: dict[str, list[Any]]) -> None:
+        self.values = [x[0] if isinstance(x, list) else decode(x) for x in state["stored"]]
+
+
 def encode_index(index: pd.Index, key: str, arrays: dict[str, Array]) -> dict[str, Any]:
     """Describe an index in JSON. Numbers and dates go into `arrays`, under `key`."""
     if isinstance(index, pd.MultiIndex):
@@ -87,7 +106,7 @@ def encode_index(index: pd.Index, key: str, arrays: dict[str, Array]) -> dict[st
     return stored | {"values": list(map(encode, index.tolist())), "dtype": str(index.dtype)}
 
 
-def decode_index(stored: dict[str, Any], arrays: dict[str, Array]) -> pd.Index:
+def decode_index(stored: dict[str, Any], arrays: Any) -> pd.Index:
     """Undo `encode_index`."""
     if "levels" in stored:
         return pd.MultiIndex.from_arrays([decode_index(x, arrays) for x in stored["levels"]])

@@ -33,6 +33,12 @@ from skscreen._learning import _cache
 from skscreen.distributions import Normal
 from tests.lending import quick
 
+WEIGHTS = {
+    "check_sample_weight_equivalence_on_dense_data": (
+        "Weights are sampling weights. A copied row counts as more evidence, and can fall in "
+        "another fold than its twin; a weight does neither."
+    )
+}
 SHARED_BUDGET = {"check_methods_subset_invariance": "One budget is shared across the rows."}
 
 
@@ -42,7 +48,7 @@ SHARED_BUDGET = {"check_methods_subset_invariance": "One budget is shared across
 )
 @parametrize_with_checks(
     [ScreeningAllocator(cv=2), ScreeningAllocator(budget=3, screening_cost=0.05, cv=2)],
-    expected_failed_checks=lambda allocator: SHARED_BUDGET if allocator.budget else {},
+    expected_failed_checks=lambda allocator: WEIGHTS | (SHARED_BUDGET if allocator.budget else {}),
 )
 def test_conformance(estimator, check):
     check(estimator)

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from .._tables._encoding import is_filled
-from .._validation import Array, plain
+from .._labels import listing
+from .._tables import _suspects
+from .._tables._codes import looks_like_a_code, values_apart
+from .._tables._columns import Numbers, doubts_about
+from .._tables._people import repeated_people
+from .._tables._schema import Rows, Schema
+from .._validation import Array
 from ._calibration import ENOUGH_ROWS
-from ._models import Model, weight_parameter
-
-if TYPE_CHECKING:
-    from ._learn import Pilot
+from ._forms import Form, settings
+from ._models import is_frozen, weight_parameter
+from ._pilot import Pilot
 
 _FEWEST_RESULTS, _FEWEST_OF_A_KIND = 10, 3
 
@@ -40,37 +42,53 @@ def check_size(y: Array, has_outcomes: bool) -> None:
         )
 
 
-def doubts(pilot: Pilot) -> Iterator[str]:
+def doubts(pilot: Pilot, schema: Schema, rows: Rows, y: Array, form: Form) -> Iterator[str]:
     """Yield the warnings. They are kept with the model, so that a cached fit repeats them."""
-    if not pilot.revealed and pilot.family != "bernoulli" and pd.Series(pilot.y).nunique() == 2:
+    yield from _about_y(pilot, y)
+    yield from _about_estimator(pilot, schema, form)
+    roles = pilot.roles
+    for name in roles.features:
+        if name in schema.readings:
+            yield from doubts_about(schema.readings[name], rows.raw[name])
+    if roles.groups:
+        yield from _suspects.misspelled_groups(roles.group, pilot.labels)
+    if roles.revealed:
+        yield from _suspects.placeholder_results(schema, rows)
+    people_known = pilot.cluster is not None
+    yield from _suspects.suspect_columns(schema, rows, y, people_known)
+    if not people_known:
+        yield from repeated_people(schema, rows)
+
+
+def _about_y(pilot: Pilot, y: Array) -> Iterator[str]:
+    if not pilot.roles.revealed and pilot.family != "bernoulli" and len(np.unique(y)) == 2:
         yield (
             "y has two values and screening_features is None, which says that screening reveals "
             'the truth. If it does, pass distribution="bernoulli". If y is the later outcome, '
             "name the columns that screening reveals in screening_features."
         )
-    estimator, weighted = pilot.estimator, np.ptp(pilot.weight[pilot.weight > 0]) > 0
-    learns = estimator is not None and not Model(estimator).frozen
-    if weighted and learns and not weight_parameter(estimator):
-        yield "The estimator takes no sample_weight, so only its recalibration is weighted."
-    for column, value in _placeholders(pilot.frame[pilot.revealed]):
+    # A loss that many share is no code, so only nines count here.
+    apart = values_apart(y) if pilot.as_utility else []
+    if codes := [x for x in apart if looks_like_a_code(abs(x))]:
         yield (
-            f"The screening column {column!r} holds {plain(value)!r} in many rows that look "
-            "unscreened, and they count as screened. If they were not, leave it empty there, and "
-            "do not impute it in an earlier step."
+            f"y holds {listing(codes)}, far from its other values. It counts as a utility. If it "
+            "is a code for missing, replace it with NaN."
         )
-        break
 
 
-def _placeholders(results: pd.DataFrame) -> Iterator[tuple[object, object]]:
-    """Yield columns with a value that seems to stand for "not screened"."""
-    filled = np.array([is_filled(results[name]) for name in results])
-    for own, name in zip(filled, results, strict=True):
-        alone = results[name][own & (filled.sum(axis=0) == 1)]
-        if len(filled) > 1 and len(alone) > 0.1 * len(results) and alone.nunique() == 1:
-            yield name, alone.iloc[0]
-        # An imputed mean or median is one value, amid the range of a continuous column.
-        if results[name].dtype.kind == "f" and len(counts := results[name].value_counts()) > 20:
-            inside = counts.index.min() < counts.index[0] < counts.index.max()
-            spike = counts.iloc[0] > max(0.2 * len(results), 20 * counts.iloc[1])
-            if inside and spike and counts.index[0] != 0:
-                yield name, counts.index[0]
+def _about_estimator(pilot: Pilot, schema: Schema, form: Form) -> Iterator[str]:
+    estimator = pilot.estimator
+    if estimator is None or is_frozen(estimator):
+        return
+    if np.ptp(pilot.weight[pilot.weight > 0]) > 0 and not weight_parameter(estimator):
+        yield "The estimator takes no sample_weight, so only its recalibration is weighted."
+    handled = [value for _, name, value in settings(estimator) if name == "missing_values"]
+    for name in schema.roles.features if form is Form.NUMERIC else ():
+        reading = schema.readings[name]
+        codes = reading.codes if isinstance(reading, Numbers) and reading.dates is None else ()
+        if left := [x for x in codes if looks_like_a_code(x) and x not in handled]:
+            yield (
+                f"Column {name!r} holds {listing(left)}, which looks like a code for missing. Your "
+                "pipeline gets the raw numbers, and no step of it handles that. Replace it with "
+                f'NaN, or if it is a true value, pass read_as={{{name!r}: "number"}}.'
+            )

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from .._labels import members_of
 from .._validation import Array
 from ..distributions import Beta, Discrete, Distribution, Normal, SharedDiscrete
-from ._crossfit import Sample
+from ._pilot import Sample
 
 FAMILIES = ("auto", "empirical", "beta", "normal", "bernoulli")
 
@@ -40,7 +41,7 @@ class Shapes:
             return first, mean[rows[(marks[1:-2] + marks[2:-1]) // 2]]
 
         pooled = add(np.arange(len(mean)))
-        members = (np.flatnonzero(sample.group == group) for group in range(n_groups))
+        members = members_of(sample.group, n_groups)
         own = [add(rows) if _WINDOW // 2 <= len(rows) < len(mean) else pooled for rows in members]
         return cls(
             np.array(tables), np.array([first for first, _ in own]), [edges for _, edges in own]
@@ -117,10 +118,10 @@ def _within_bounds(
 
 
 def choose_family(
-    name: str, bounded: bool, mean: Array, std: Array, result: Array, sample: Sample, n_groups: int
+    name: str, bounded: bool, mean: Array, std: Array, sample: Sample, n_groups: int
 ) -> Family:
-    """Fit the named family or, for "auto", the one that best predicts held-out results."""
-    parametric = Family("beta" if bounded else "normal", bounded)
+    """Step 5: fit the named family or, for "auto", the one that best predicts held-out results."""
+    parametric, result = Family("beta" if bounded else "normal", bounded), sample.y
     if name not in ("auto", "empirical"):
         return Family(name, bounded)
     residual = (result - mean) / np.maximum(std, 1e-12)

@@ -1,146 +1,185 @@
-"""Learn from a pilot: the estimate before screening, the one after, and the spread between."""
+"""Learn from a pilot, in the steps that docs/method.md lists under "Learning"."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from .._tables._encoding import Encoder
-from .._validation import Array, draw_seed
-from ._candidates import Candidates
-from ._checks import check_size, doubts
-from ._crossfit import Sample, fit_stage, training_masks
-from ._diagnostics import diagnose
+from .._validation import Array
+from . import _forms
+from ._candidates import check_estimator
+from ._crossfit import CrossFitter, Fitted
+from ._defaults import default_models
+from ._diagnostics import Checked, diagnose
 from ._families import choose_family
+from ._forms import Form
+from ._inputs import Inputs
 from ._links import Link
-from ._model import PilotModel, has_result, inputs_of
-from ._models import default_models
-from ._spread import fit_spread
+from ._model import After, HeldOut, PilotModel, Refinement
+from ._models import EstimatorError, is_frozen
+from ._pilot import Pilot, Sample
+from ._spread import Spread, fit_spread
+from ._study import Study, profile
 
 # The deviance that a model must save before it counts. Screening costs money, so it must show more.
 _HURDLE_BEFORE, _HURDLE_AFTER = 2.0, 6.0
 
 
-@dataclass(frozen=True)
-class Pilot:
-    """Everything that learning depends on, which makes it the key of the cache."""
-
-    frame: pd.DataFrame
-    y: Array
-    weight: Array
-    as_utility: bool
-    group_column: Hashable
-    group: Array
-    labels: list[Hashable]
-    revealed: list[Hashable]
-    estimator: Any
-    family: str
-    splits: Any
-    seed: int | None
-
-
 def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
-    """Fit the stages and choose the family."""
-    seed = draw_seed(None) if pilot.seed is None else pilot.seed
+    """Learn with the user's estimator on the form of the table that the manual gives it."""
     if np.isnan(pilot.y).all():
         raise ValueError("Input y contains NaN in every row: the pilot has no screening results.")
-    kept = (pilot.weight > 0) & ~np.isnan(pilot.y)
-    frame, revealed, n_groups = pilot.frame[kept], pilot.revealed, len(pilot.labels)
-    screened = has_result(frame, revealed) if revealed else np.ones(len(frame), dtype=bool)
-    check_size(pilot.y[kept][screened], bool(revealed))
-    link, origin, unit = _working_scale(pilot, kept)
-    y, group = (pilot.y[kept] - origin) / unit, pilot.group[kept]
-    fold, train = training_masks(pilot.splits, kept, [y, group, screened], seed)
-    sample = Sample(y, pilot.weight[kept], group, fold, train).subset(np.ones(len(y), dtype=bool))
-    seen, rows = sample.subset(screened), np.flatnonzero(screened)
-    fit = partial(fit_stage, n_groups=n_groups, n_jobs=n_jobs, verbose=verbose)
-    candidates = Candidates(pilot, frame.iloc[rows], link, (origin, unit), seed)
+    estimator = pilot.estimator
+    # One more group stands for any that the pilot lacks.
+    fitter = CrossFitter(len(pilot.labels) + 1, n_jobs, verbose)
+    if estimator is None:
+        return _learn(Study.of(pilot, Form.ENCODED, fitter))
+    check_estimator(estimator)
+    if is_frozen(estimator):
+        return _learn(Study.of(pilot, Form.RAW, fitter))
+    form = _forms.form_for(estimator)
+    try:
+        return _learn(Study.of(pilot, form, fitter))
+    except EstimatorError as failure:
+        if _forms.names_columns(estimator):
+            raise
+        # Released programs rely on this: what a custom step needs cannot be seen from outside.
+        other = Form.ENCODED if form is Form.RAW else Form.RAW
+        try:
+            model = _learn(Study.of(replace(pilot, classes=None), other, fitter))
+        except (ValueError, TypeError):
+            raise failure from failure.__cause__
+        note = (
+            f"{str(failure).rstrip('.')}. It was given {other.value} instead, with y as 0 and 1. "
+            "To choose yourself, start it with a ColumnTransformer."
+        )
+        return replace(model, notes=[note, *model.notes])
 
-    known = Encoder(frame, candidates.before, pilot.group_column)
-    inputs = inputs_of(known, frame)
-    before = fit(
-        link, candidates.for_stage(inputs, y, after=False), inputs, sample, hurdle=_HURDLE_BEFORE
-    )
-    everything, after, refinement, result = None, None, None, seen.y
-    score, checked_before, checked_after = before.score, before.checked, y.copy()
-    if revealed:
-        everything = Encoder(frame.iloc[rows], list(frame.columns), pilot.group_column)
-        full = inputs_of(everything, frame.iloc[rows])
-        kinds = candidates.for_stage(full, seen.y, after=True)
-        after = fit(link, kinds, full, seen, hurdle=_HURDLE_AFTER, base=score[rows])
-        result = link.inverse(after.score)
-        checked_after[rows] = link.inverse(after.checked - score[rows] + checked_before[rows])
-    results = seen._replace(y=result)
-    if after and after.stage.calibration.blend.any() and pilot.estimator is None:
-        # The estimate before screening should be the mean of the one after it, which is also a
-        # far less noisy target than y. It counts as far as the pilot was screened.
-        ridge, _, kernel, _, trees = default_models(link, inputs, result, seed)
-        kinds, base = [ridge, kernel, trees], score[rows]
-        refinement = fit(link, kinds, inputs[rows], results, hurdle=_HURDLE_BEFORE, base=base)
-        refined = refinement.stage(inputs, group, score)
-        refined[rows] = refinement.score
-        shift = screened.mean() * (refined - score)
-        score, checked_before = score + shift, checked_before + shift
 
-    name, spread = _family_name(pilot, link, y), None
+def _learn(study: Study) -> PilotModel:
+    pilot, link, screened = study.pilot, study.link, study.screened
+    encoder, inputs, before = _before_screening(study)
+    after, results, checked_results = _after_screening(study, before)
+    refinement, score = _consistency(study, inputs, before, after, results)
+    family_name = _family_name(pilot, link, study.sample.y)
+    spread, std = _spread(study, inputs, score, results, family_name)
     mean = link.inverse(score)
-    std = np.sqrt(link.variance(mean))
-    if name != "bernoulli":
-        spread, held_out_std = fit_spread(
-            fit, link, inputs[rows], score[rows], results, n_groups, seed
-        )
-        std = spread(inputs, group, score)
-        std[rows] = held_out_std
+    family = choose_family(
+        family_name,
+        link is Link.LOGIT,
+        mean[screened],
+        std[screened],
+        results,
+        study.fitter.n_groups,
+    )
 
-    estimates = link.inverse(checked_before), checked_after, std
-    held_out = {"group": seen.group, "mean": mean[rows], "std": std[rows], "result": result}
+    checked = Checked(
+        link.inverse(before.checked + score - before.score), checked_results, std, screened
+    )
     return PilotModel(
-        link=link,
-        origin=origin,
-        unit=unit,
-        revealed=revealed,
-        known=known,
-        everything=everything,
+        schema=study.schema,
+        types=study.candidates.types,
+        profile=profile(study),
+        scale=study.scale,
+        encoder=encoder,
         before=before.stage,
-        after=after.stage if after else None,
-        refinement=refinement.stage if refinement else None,
-        refined_share=float(screened.mean()),
+        after=after,
+        refinement=refinement,
         spread=spread,
-        family=choose_family(
-            name, link is Link.LOGIT, mean[rows], std[rows], result, seen, n_groups
-        ),
+        family=family,
         diagnostics=diagnose(
-            link, sample, screened, *estimates, pilot.labels, origin=origin, unit=unit
+            study.scale, replace(study.sample, group=study.reported), checked, len(pilot.labels)
         ),
-        held_out=pd.DataFrame(held_out).assign(weight=seen.weight),
-        notes=list(doubts(pilot)),
+        held_out=HeldOut(
+            study.reported[screened], mean[screened], std[screened], results.y, results.weight
+        ),
+        notes=study.notes,
     )
 
 
-def _working_scale(pilot: Pilot, kept: Array) -> tuple[Link, float, float]:
-    """Return the link, and the origin and unit that make y a probability or standardise it."""
-    y, weight = pilot.y[kept], pilot.weight[kept]
-    two_valued = len(np.unique(y)) == 2
-    if pilot.as_utility and two_valued:
-        return Link.LOGIT, float(y.min()), float(np.ptp(y))
-    if not pilot.as_utility:
-        return Link.LOGIT, 0.0, 1.0
-    if pilot.family == "beta" and y.min() >= 0 and y.max() <= 1:
-        return Link.LOGIT, 0.0, 1.0
-    if pilot.family in ("beta", "bernoulli"):
-        raise ValueError(
-            f'distribution="{pilot.family}" needs outcomes or probabilities, but y is a utility '
-            f'from {y.min():g} to {y.max():g}. Use "normal", "empirical" or "auto".'
+def _before_screening(study: Study) -> tuple[Encoder, Inputs, Fitted]:
+    """Step 1: learn y from the known columns."""
+    known = set(study.pilot.roles.known)
+    encoder = Encoder(study.schema, study.rows, [name for name in study.columns if name in known])
+    inputs, sample = Inputs.of(encoder, study.rows), study.sample
+    kinds = study.candidates.for_stage(encoder, inputs, sample, study.screened, after=False)
+    return (
+        encoder,
+        inputs,
+        study.fitter.fit(study.link, kinds, inputs, sample, hurdle=_HURDLE_BEFORE),
+    )
+
+
+def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample, Array]:
+    """Step 2: learn y from all columns, on top of the first estimate.
+
+    Also return the screened rows with their results as y, and all rows' checked results.
+    """
+    link, screened = study.link, study.screened
+    seen, checked = study.sample.subset(screened), study.sample.y.copy()
+    if not study.pilot.roles.revealed:
+        return None, seen, checked
+    rows, base = study.rows[screened], before.score[screened]
+    encoder = Encoder(study.schema, rows, study.columns)
+    inputs = Inputs.of(encoder, rows)
+    kinds = study.candidates.for_stage(encoder, inputs, seen, screened[screened], after=True)
+    fitted = study.fitter.fit(link, kinds, inputs, seen, hurdle=_HURDLE_AFTER, base=base)
+    checked[screened] = link.inverse(fitted.checked - base + before.checked[screened])
+    return After(encoder, fitted.stage), replace(seen, y=link.inverse(fitted.score)), checked
+
+
+def _consistency(
+    study: Study, inputs: Inputs, before: Fitted, after: After | None, results: Sample
+) -> tuple[Refinement | None, Array]:
+    """Step 3: make the first estimate the mean of the second. Return it out of fold too.
+
+    The second estimate is a far less noisy target than y. It counts as far as the pilot was
+    screened.
+    """
+    link, screened = study.link, study.screened
+    if (
+        after is None
+        or not after.stage.calibration.blend.any()
+        or study.pilot.estimator is not None
+    ):
+        return None, before.score
+    ridge, _, kernel, _, trees = default_models(link, inputs, results.y, study.seed)
+    fitted = study.fitter.fit(
+        link,
+        [ridge, kernel, trees],
+        inputs[screened],
+        results,
+        hurdle=_HURDLE_BEFORE,
+        base=before.score[screened],
+    )
+    refinement = Refinement(fitted.stage, float(screened.mean()))
+    refined = np.empty(len(screened))
+    refined[screened] = fitted.score
+    if not screened.all():
+        refined[~screened] = fitted.stage(
+            inputs[~screened], study.sample.group[~screened], before.score[~screened]
         )
-    mean = float(np.average(y, weights=weight))
-    return Link.IDENTITY, mean, float(np.sqrt(np.average((y - mean) ** 2, weights=weight)))
+    return refinement, before.score + refinement.share * (refined - before.score)
+
+
+def _spread(
+    study: Study, inputs: Inputs, score: Array, results: Sample, family_name: str
+) -> tuple[Spread | None, Array]:
+    """Step 4: learn how far screening moves the estimate. Return that out of fold too."""
+    link, screened = study.link, study.screened
+    std = np.sqrt(link.variance(link.inverse(score)))
+    if family_name == "bernoulli":
+        return None, std
+    spread, std[screened] = fit_spread(
+        study.fitter, link, inputs[screened], score[screened], results, study.seed
+    )
+    if not screened.all():
+        std[~screened] = spread(inputs[~screened], study.sample.group[~screened], score[~screened])
+    return spread, std
 
 
 def _family_name(pilot: Pilot, link: Link, y: Array) -> str:
-    reveals_truth = not pilot.revealed and link is Link.LOGIT and np.isin(y, (0, 1)).all()
+    reveals_truth = not pilot.roles.revealed and link is Link.LOGIT and np.isin(y, (0, 1)).all()
     return "bernoulli" if reveals_truth and pilot.family == "auto" else pilot.family

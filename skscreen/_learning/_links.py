@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
@@ -16,6 +17,9 @@ class Link(Enum):
     """Logit for probabilities, log for variances, and identity for utilities."""
 
     LOGIT, LOG, IDENTITY = range(3)
+
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return Link, (self.value,)  # skops cannot restore an Enum without this
 
     def score(self, prediction: Array | float, mean: float) -> Array:
         """Put predictions on this scale. `mean` is that of the target."""
@@ -45,3 +49,16 @@ class Link(Enum):
         if self is Link.LOG:
             return special.kl_div(y, mean)
         return special.rel_entr(y, mean) + special.rel_entr(1 - y, 1 - mean)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The scale that learning works on: y is a probability there, or else is standardised."""
+
+    link: Link
+    origin: float = 0.0
+    unit: float = 1.0
+
+    def to_y(self, estimate: Array) -> Array:
+        """Return to y's own units."""
+        return self.origin + self.unit * estimate

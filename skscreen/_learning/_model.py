@@ -6,97 +6,126 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from .._tables._encoding import Encoder, is_filled
+from .._tables._cells import has_result
+from .._tables._drift import Profile
+from .._tables._encoding import Encoder
+from .._tables._roles import Roles
+from .._tables._schema import Rows, Schema
+from .._tables._types import RawType
 from .._validation import Array, chunks
 from ..distributions import Distribution
 from ._crossfit import Stage
 from ._families import Family
-from ._links import Link
-from ._models import Inputs
+from ._inputs import Inputs
+from ._links import Scale
 from ._spread import Spread
 
 _CHUNK = 50_000  # rows encoded at one time
 
 
 @dataclass(frozen=True)
-class PilotModel:
-    """Estimates are on a working scale: y is ``origin + unit * estimate``."""
+class After:
+    """The stage after screening, which has columns of its own."""
 
-    link: Link
-    origin: float
-    unit: float
-    revealed: list[Hashable]  # the screening columns
-    known: Encoder
-    everything: Encoder | None
+    encoder: Encoder
+    stage: Stage
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """A second look at the first estimate, and the share by which it counts."""
+
+    stage: Stage
+    share: float
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """The screened rows of the pilot, out of fold and on the working scale."""
+
+    group: Array
+    mean: Array
+    std: Array
+    result: Array
+    weight: Array
+
+
+@dataclass(frozen=True)
+class Results:
+    """The rows of a table that have a screening result, with all their features read."""
+
+    positions: Array
+    rows: Rows
+
+
+@dataclass(frozen=True)
+class PilotModel:
+    """Estimates are on the working `scale`. Groups are numbered as in the pilot."""
+
+    schema: Schema
+    types: dict[Hashable, RawType]
+    profile: Profile
+    scale: Scale
+    encoder: Encoder  # of the known columns
     before: Stage
-    after: Stage | None
-    refinement: Stage | None
-    refined_share: float
+    after: After | None  # None where y is the result
+    refinement: Refinement | None
     spread: Spread | None  # None where screening reveals the outcome itself
     family: Family
-    diagnostics: pd.DataFrame
-    held_out: pd.DataFrame  # each screened pilot row's group, estimate, std, result and weight
+    diagnostics: dict[str, Array]
+    held_out: HeldOut
     notes: list[str]
 
-    def estimate(self, frame: pd.DataFrame, group: Array, screenable: Array) -> tuple[Array, Array]:
-        """Return each applicant's estimate, and the standard deviation of what screening reveals.
+    @property
+    def roles(self) -> Roles:
+        """What each column is for."""
+        return self.schema.roles
 
-        The screening columns are read only where an applicant is not screenable.
-        """
-        mean, std = np.empty(len(frame)), np.zeros(len(frame))
-        for chunk in chunks(len(frame), _CHUNK):
-            part, codes, open_ = frame.iloc[chunk], group[chunk], screenable[chunk]
-            inputs = inputs_of(self.known, part.drop(columns=self.revealed, errors="ignore"))
-            score = first = self.before(inputs, codes)
+    def results(self, known: Rows, among: Array) -> Results:
+        """Read the screening columns of some rows, and of no others."""
+        positions, revealed = np.flatnonzero(among), self.roles.revealed
+        positions = positions[has_result(known.raw[revealed].iloc[positions], revealed)]
+        rows = known[positions]
+        values = rows.values | self.schema.read(rows.raw, revealed).values
+        return Results(positions, Rows(rows.raw, values))
+
+    def estimate(self, known: Rows, group: Array, screenable: Array) -> tuple[Array, Array]:
+        """Return the estimates before screening, and the standard deviation of what it reveals."""
+        mean, std = np.empty(len(known)), np.zeros(len(known))
+        group = self.roles.seen_by_models(group)
+        for chunk in chunks(len(known), _CHUNK):
+            inputs, codes, open_ = (
+                Inputs.of(self.encoder, known[chunk]),
+                group[chunk],
+                screenable[chunk],
+            )
+            score = self.before(inputs, codes)
             if self.refinement is not None:
-                score = first + self.refined_share * (self.refinement(inputs, codes, first) - first)
+                score += self.refinement.share * (
+                    self.refinement.stage(inputs, codes, score) - score
+                )
             if self.spread is not None and open_.any():
-                rows = np.flatnonzero(open_)
-                std[rows + chunk.start] = self.spread(inputs[rows], codes[rows], score[rows])
-            if self.after is not None and not open_.all():
-                rows = np.flatnonzero(~open_)
-                rows = rows[has_result(part.iloc[rows], self.revealed)]
-                score[rows] = self._after(part.iloc[rows], codes[rows], first[rows])
-            mean[chunk] = self.link.inverse(score)
+                std[chunk][open_] = self.spread(inputs[open_], codes[open_], score[open_])
+            mean[chunk] = self.scale.link.inverse(score)
         if self.spread is None:
             std = screenable * np.sqrt(mean * (1 - mean))
         return mean, std
+
+    def estimate_after(self, rows: Rows, group: Array) -> Array:
+        """Return the estimates after screening, for rows that have a result."""
+        assert self.after is not None
+        estimate, group = np.empty(len(rows)), self.roles.seen_by_models(group)
+        for chunk in chunks(len(rows), _CHUNK):
+            part, codes = rows[chunk], group[chunk]
+            first = self.before(Inputs.of(self.encoder, part), codes)
+            score = self.after.stage(Inputs.of(self.after.encoder, part), codes, first)
+            estimate[chunk] = self.scale.link.inverse(score)
+        return estimate
 
     def distribution(
         self, mean: Array, std: Array, group: Array, base: Array | float, slope: Array | float
     ) -> Distribution:
         """Return the distribution of ``base + slope * y``, from what `estimate` gave."""
-        zero = base + slope * self.origin
-        return self.family.build(mean, std, group, zero, zero + slope * self.unit)
-
-    def reveal(self, frame: pd.DataFrame, group: Array) -> Array:
-        """Return the post-screening estimate of y, or NaN where the screening columns are empty."""
-        result, filled = (
-            np.full(len(frame), np.nan),
-            np.flatnonzero(has_result(frame, self.revealed)),
-        )
-        for chunk in chunks(len(filled), _CHUNK):
-            rows = filled[chunk]
-            part = frame.iloc[rows]
-            score = self.before(
-                inputs_of(self.known, part.drop(columns=self.revealed)), group[rows]
-            )
-            result[rows] = self.link.inverse(self._after(part, group[rows], score))
-        return self.origin + self.unit * result
-
-    def _after(self, frame: pd.DataFrame, group: Array, score: Array) -> Array:
-        assert self.after is not None
-        assert self.everything is not None
-        return self.after(inputs_of(self.everything, frame), group, score) if len(frame) else score
-
-
-def inputs_of(encoder: Encoder, frame: pd.DataFrame) -> Inputs:
-    """Pair a frame with its encoding."""
-    return Inputs(frame, encoder.matrix(frame), encoder.names)
-
-
-def has_result(frame: pd.DataFrame, revealed: list[Hashable]) -> Array:
-    """Mark the rows in which any screening column is filled."""
-    return np.any([is_filled(frame[column]) for column in revealed], axis=0)
+        zero, group = base + slope * self.scale.origin, self.roles.seen_by_models(group)
+        return self.family.build(mean, std, group, zero, zero + slope * self.scale.unit)

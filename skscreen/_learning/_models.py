@@ -1,37 +1,37 @@
-"""The models: the default candidates, and one way to fit and score any estimator."""
+"""One way to fit and score any estimator."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Literal
+from typing import Any, Protocol
 
 import numpy as np
-import pandas as pd
 from sklearn import config_context
 from sklearn.base import clone, is_classifier
-from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 from sklearn.frozen import FrozenEstimator
-from sklearn.kernel_approximation import Nystroem
-from sklearn.linear_model import Lasso, LogisticRegression, Ridge
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from .._validation import Array
+from ._inputs import Inputs, LevelEffects
 from ._links import Link
+from ._pilot import Sample
+
+_POINTS = 2  # the span of a frozen regressor's predictions, from which they are no probabilities
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """Some rows, both as the user gave them and encoded."""
+class EstimatorError(ValueError):
+    """The user's estimator failed on what it was given."""
 
-    raw: pd.DataFrame
-    matrix: Array
-    names: Sequence[str]
 
-    def __getitem__(self, rows: Array) -> Inputs:
-        return Inputs(self.raw.iloc[rows], self.matrix[rows], self.names)
+class Feed(Protocol):
+    """Puts inputs in the form that a user's estimator takes."""
+
+    def __call__(self, inputs: Inputs) -> Any:
+        """Return its X."""
 
 
 @dataclass(frozen=True)
@@ -39,135 +39,125 @@ class Model:
     """An estimator, with the form in which it takes its input."""
 
     estimator: Any
-    takes: Literal["matrix", "frame", "raw", "array"] = "matrix"
+    feed: Feed | None = None  # None for our own models, which take the matrix
     on_link: bool = False  # a regressor that works on the link's scale
-    columns: Sequence[Hashable] = ()  # of the raw input
-    stand_ins: pd.DataFrame | None = None  # one row of constants, for columns that stay hidden
-    units: tuple[float, float] = (0.0, 1.0)  # it learns ``units[0] + units[1] * y``
+    units: tuple[float, float] = (0.0, 1.0)  # a regressor learns ``units[0] + units[1] * y``
+    classes: tuple[Any, Any] = (0, 1)  # a classifier learns these for bad and good
     mean: float = 0.0  # of the target that it was fitted to
+    effects: LevelEffects | None = None
 
     @property
     def frozen(self) -> bool:
         """Whether the user has fitted it already."""
-        return isinstance(self.estimator, FrozenEstimator)
+        return is_frozen(self.estimator)
 
-    def fit(self, link: Link, inputs: Inputs, y: Array, weight: Array) -> Model:
+    def fit(self, link: Link, inputs: Inputs, sample: Sample) -> Model:
         """Return a fitted copy."""
-        mean = float(np.average(y, weights=weight))
+        mean = sample.mean(sample.y)
         if self.frozen:
+            if is_classifier(self.estimator) or hasattr(self.estimator, "predict_proba"):
+                return replace(self, mean=mean)
             # A regressor may give points, such as 300 to 850, and not a probability.
-            points = (
-                not is_classifier(self.estimator)
-                and np.ptp(np.r_[0, 1, np.ravel(self.estimator.predict(self._view(inputs)))]) > 2
-            )
-            return replace(self, mean=mean, on_link=bool(points))
-        if y.min() == y.max():
+            span = np.ptp(np.r_[0, 1, np.ravel(self.estimator.predict(self._view(inputs)))])
+            return replace(self, mean=mean, on_link=bool(span > _POINTS))
+        if sample.y.min() == sample.y.max():
             return replace(self, estimator=None, mean=mean)
-        if is_classifier(self.estimator):
-            if not np.isin(y, (0, 1)).all():
-                # A probability is a good outcome and a bad one, weighted.
-                inputs = inputs[np.tile(np.arange(len(y)), 2)]
-                y, weight = np.repeat([1, 0], len(y)), np.r_[weight * y, weight * (1 - y)]
-            y = y.astype(int)
-        elif self.on_link:
-            y = link.score(y, mean)
-        else:
-            y = self.units[0] + self.units[1] * y
+
+        effects, held_out = LevelEffects.fit(link, inputs.levels, sample)
+        inputs, y, weight = self._target(link, inputs.with_columns(held_out), sample)
         name = weight_parameter(self.estimator)
         weights = {name: weight} if name and np.ptp(weight) > 0 else {}
-        with config_context(enable_metadata_routing=False):
-            fitted = clone(self.estimator).fit(self._view(inputs), y, **weights)
-        return replace(self, estimator=fitted, mean=mean)
+        estimator, X = unfitted_copy(self.estimator), self._view(inputs)
+        with config_context(enable_metadata_routing=False), self._blamed():
+            estimator.fit(X, y, **weights)
+        return replace(self, estimator=estimator, mean=mean, effects=effects)
+
+    def _target(self, link: Link, inputs: Inputs, sample: Sample) -> tuple[Inputs, Array, Array]:
+        """Put y in the estimator's terms."""
+        y, weight = sample.y, sample.weight
+        if not is_classifier(self.estimator):
+            origin, unit = self.units
+            return (
+                inputs,
+                link.score(y, sample.mean(y)) if self.on_link else origin + unit * y,
+                weight,
+            )
+        if not np.isin(y, (0, 1)).all():
+            # A probability is a good outcome and a bad one, weighted.
+            inputs = inputs[np.tile(np.arange(len(y)), 2)]
+            y, weight = np.repeat([1, 0], len(y)), np.r_[weight * y, weight * (1 - y)]
+        return inputs, np.array(self.classes)[y.astype(int)], weight
 
     def score(self, link: Link, inputs: Inputs) -> Array:
         """Predict on the link's scale, relative to the training mean.
 
         The mean of the other folds runs against a fold's own, which would hide a weak signal.
         """
-        estimator = self.estimator
-        if estimator is None:
-            return np.zeros(len(inputs.matrix))
+        if self.estimator is None:
+            return np.zeros(len(inputs))
+        if self.effects is not None:
+            inputs = inputs.with_columns(self.effects(inputs.levels))
         X = self._view(inputs)
-        if hasattr(estimator, "decision_function") and link is Link.LOGIT:
-            score = estimator.decision_function(X)
-        elif hasattr(estimator, "predict_proba"):
-            score = link.score(estimator.predict_proba(X)[:, -1], self.mean)
-        elif is_classifier(estimator):
-            score = estimator.predict(X) == estimator.classes_[-1]
-        elif self.on_link:
-            score = estimator.predict(X)
-        else:
-            score = link.score((estimator.predict(X) - self.units[0]) / self.units[1], self.mean)
-        score = np.asarray(score, dtype=float).reshape(len(inputs.matrix))
+        with self._blamed():
+            score = np.asarray(self._predict(link, X), dtype=float).reshape(len(inputs))
         if not np.isfinite(score).all():
-            raise ValueError(f"The estimator {estimator!r} predicted NaN or infinity.")
+            raise ValueError(f"The estimator {self.estimator!r} predicted NaN or infinity.")
         return score if self.frozen else score - link.score(self.mean, self.mean)
 
+    def _predict(self, link: Link, X: Any) -> Array:
+        estimator = self.estimator
+        labels = list(getattr(estimator, "classes_", self.classes))
+        # A frozen score may run either way, which the calibration finds out.
+        good = len(labels) - 1 if self.frozen else labels.index(self.classes[1])
+        if hasattr(estimator, "decision_function") and link is Link.LOGIT:
+            return estimator.decision_function(X) * (1 if good else -1)
+        if hasattr(estimator, "predict_proba"):
+            return link.score(np.asarray(estimator.predict_proba(X))[:, good], self.mean)
+        if is_classifier(estimator):
+            return estimator.predict(X) == labels[good]
+        if self.on_link:
+            return estimator.predict(X)
+        origin, unit = self.units
+        return link.score((estimator.predict(X) - origin) / unit, self.mean)
+
     def _view(self, inputs: Inputs) -> Any:
-        if self.takes == "matrix":
-            return inputs.matrix
-        if self.takes == "frame":
-            return pd.DataFrame(inputs.matrix, columns=list(inputs.names), copy=False)
-        raw = inputs.raw.reset_index(drop=True)
-        if self.stand_ins is not None:
-            constants = self.stand_ins.iloc[np.zeros(len(raw), dtype=int)].reset_index(drop=True)
-            raw = pd.concat(
-                [raw.drop(columns=constants.columns, errors="ignore"), constants], axis=1
-            )
-        raw = raw[list(self.columns)]
-        named = self.takes == "raw" and any(isinstance(name, str) for name in self.columns)
-        return raw if named else raw.to_numpy()
+        return inputs.matrix if self.feed is None else self.feed(inputs)
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        """Mark a failure as that of the user's estimator, if it is one."""
+        try:
+            yield
+        except (ValueError, TypeError, KeyError) as error:
+            if self.feed is None:
+                raise
+            raise EstimatorError(f"The estimator failed on {self.feed}: {error}") from error
+
+
+def is_frozen(estimator: Any) -> bool:
+    """Tell whether an estimator is frozen, or is a pipeline of frozen steps."""
+    if isinstance(estimator, Pipeline):
+        return all(is_frozen(step) for _, step in estimator.steps)
+    return isinstance(estimator, FrozenEstimator)
+
+
+def unfitted_copy(estimator: Any) -> Any:
+    """Clone an estimator. CatBoost copies its list parameters, so `clone` refuses it."""
+    try:
+        return clone(estimator, safe=False)
+    except RuntimeError:
+        return copy.deepcopy(estimator)
 
 
 def weight_parameter(estimator: Any) -> str | None:
     """Return the name under which an estimator's fit takes weights, if it does."""
     if isinstance(estimator, Pipeline):
+        # A step that resamples the rows would leave the weights with the wrong ones.
+        if any(hasattr(step, "fit_resample") for _, step in estimator.steps):
+            return None
         name, last = estimator.steps[-1]
         inner = weight_parameter(last)
         return inner and f"{name}__{inner}"
     if hasattr(estimator, "cv") and hasattr(estimator, "estimator"):  # a search passes them on
         return "sample_weight" if weight_parameter(estimator.estimator) == "sample_weight" else None
     return "sample_weight" if has_fit_parameter(estimator, "sample_weight") else None
-
-
-def logistic(alpha: float, **options: Any) -> LogisticRegression:
-    """Make a logistic regression with a ridge penalty. Before scikit-learn 1.10, that is 1 / C."""
-    penalty = {"alpha": alpha} if "alpha" in LogisticRegression().get_params() else {"C": 1 / alpha}
-    return LogisticRegression(**{"max_iter": 1_000} | penalty | options)
-
-
-def default_models(link: Link, inputs: Inputs, y: Array, seed: int) -> list[list[Model]]:
-    """Return linear, kernel and forest candidates. The best of each kind goes into the blend."""
-    n = len(y)
-    if link is Link.LOGIT and np.isin(y, (0, 1)).all():
-        ridge = [logistic(alpha) for alpha in (333, 33, 2)]
-        smooth = [logistic(alpha) for alpha in (1, 0.1)]
-    else:
-        ridge = [Ridge(alpha) for alpha in (1_000, 100, 10, 0.1)]
-        smooth = [Ridge(alpha) for alpha in (1, 0.03)]
-    # Least squares finds the same few columns as a logistic lasso, and recalibration does the rest.
-    noise = float(link.score(y, y.mean()).std()) / n**0.5
-    lasso = [Lasso(alpha * noise, max_iter=5_000, tol=1e-3) for alpha in (2.8, 1.8, 1.1, 0.4)]
-    leaf = int(np.clip(n**0.5 / 2, 4, 200))
-    forest = partial(RandomForestRegressor, random_state=seed)
-    if link is Link.LOG:  # a spread matters less than a mean, and is noisier
-        return [
-            [Model(x, on_link=True) for x in ridge],
-            [Model(forest(30, min_samples_leaf=2 * leaf, max_features=0.5))],
-        ]
-
-    gamma = 0.5 / (inputs.matrix.var(axis=0).sum() or 1)
-    kernel = Nystroem(gamma=gamma, n_components=int(np.clip(n // 4, 1, 150)), random_state=seed)
-    linear = (ridge, lasso, [make_pipeline(kernel, last) for last in smooth])
-    return [
-        *([Model(x, on_link=True) for x in kind] for kind in linear),
-        # One forest is smooth, for noisy outcomes; the other has small leaves, for sharp structure.
-        [Model(forest(150, min_samples_leaf=leaf, max_features=0.2))],
-        [
-            Model(
-                ExtraTreesRegressor(
-                    60, min_samples_leaf=leaf // 2, max_features=0.5, random_state=seed
-                )
-            )
-        ],
-    ]

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._limits import sum_by
 from .._validation import Array
 from ._calibration import ENOUGH_ROWS
-from ._crossfit import Fitted, Sample, Stage
+from ._crossfit import CrossFitter, Stage
+from ._defaults import default_models
+from ._inputs import Inputs
 from ._links import Link
-from ._models import Inputs, default_models
+from ._pilot import Sample
 
 # Errors in the mean pass for differences in spread, so the columns must show a lot.
 _HURDLE = 20.0
@@ -28,7 +29,7 @@ class Spread:
 
     def __call__(self, inputs: Inputs, group: Array, score: Array) -> Array:
         """Return the standard deviation, given the pre-screening score."""
-        factor = self.stage(_with_score(inputs, score), group) if self.stage else 0.0
+        factor = self.stage(inputs.with_columns(score), group) if self.stage else 0.0
         return self.std(group, score, factor)
 
     def std(self, group: Array, score: Array, log_factor: Array | float) -> Array:
@@ -40,16 +41,15 @@ class Spread:
 
 
 def fit_spread(
-    fit: Callable[..., Fitted],
+    fitter: CrossFitter,
     link: Link,
     inputs: Inputs,
     score: Array,
     results: Sample,
-    n_groups: int,
     seed: int,
 ) -> tuple[Spread, Array]:
     """Learn from screened rows. Also return their out-of-fold standard deviations."""
-    mean, group = link.inverse(score), results.group
+    mean, group, n_groups = link.inverse(score), results.group, fitter.n_groups
     change = (results.y - mean) ** 2 / link.variance(mean)
     if change.max() < 1e-20:
         return Spread(link, np.zeros(n_groups), None), np.zeros(len(score))
@@ -63,12 +63,8 @@ def fit_spread(
     # from hiding what the columns say.
     relative = change / (levels(np.ones(len(change)))[group] + 1e-200)
     relative = np.minimum(relative, np.sort(relative)[-1 - len(relative) // 100])
-    inputs, target = _with_score(inputs, score), results._replace(y=relative)
+    inputs, target = inputs.with_columns(score), replace(results, y=relative)
     kinds = default_models(Link.LOG, inputs, relative, seed)
-    fitted = fit(Link.LOG, kinds, inputs, target, hurdle=_HURDLE)
+    fitted = fitter.fit(Link.LOG, kinds, inputs, target, hurdle=_HURDLE)
     spread = Spread(link, levels(np.exp(fitted.score)), fitted.stage)
     return spread, spread.std(group, score, fitted.score)
-
-
-def _with_score(inputs: Inputs, score: Array) -> Inputs:
-    return Inputs(inputs.raw, np.column_stack([inputs.matrix, score]), [*inputs.names, "score"])

@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import Bunch
 
-from .._learning._models import logistic
+from .._learning._defaults import logistic
 from .._problem import Problem
 from ..distributions import SharedDiscrete
 

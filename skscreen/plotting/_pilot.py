@@ -74,18 +74,18 @@ class PilotDisplay(Display):
         allocator, _ = unwrap(estimator, None)
         check_is_fitted(allocator)
         model = allocator._model
-        rows = model.held_out
+        pilot = model.held_out
+        rows = np.ones(len(pilot.group), dtype=bool)
         if group is not None:
-            rows = rows[rows["group"] == locate(group, allocator.groups_, "group is")]
-            if rows.empty:
+            rows = pilot.group == locate(group, allocator.groups_, "group is")
+            if not rows.any():
                 raise ValueError(f"The pilot has no screened rows in group {group!r}.")
-        mean, std, codes, weight = (
-            rows[name].to_numpy() for name in ("mean", "std", "group", "weight")
+        distribution = model.distribution(
+            pilot.mean[rows], pilot.std[rows], pilot.group[rows], 0.0, 1.0
         )
-        distribution = model.distribution(mean, std, codes, 0.0, 1.0)
         result, weight = (
-            model.origin + model.unit * rows["result"].to_numpy(),
-            weight / weight.sum(),
+            model.scale.to_y(pilot.result[rows]),
+            pilot.weight[rows] / pilot.weight[rows].sum(),
         )
         edges = np.histogram_bin_edges(np.r_[result, distribution.mean], bins)
         # The outer bins take the tails.

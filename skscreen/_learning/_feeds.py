@@ -1,0 +1,132 @@
+"""The tables that users' estimators are given."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._labels import listing
+from .._tables._columns import Category, Numbers
+from .._tables._encoding import Encoder, Feature, NumberEncoding
+from .._tables._schema import Schema
+from .._tables._types import RawType
+from .._validation import Array
+from ._forms import Form
+from ._inputs import Inputs
+
+_UNSAFE = re.compile(r"[^\w .=+-]")  # boosters keep names in JSON, or in lists with brackets
+
+
+@dataclass(frozen=True)
+class RawFeed:
+    """The user's own columns in the pilot's types. Those not yet revealed hold a constant."""
+
+    schema: Schema
+    types: dict[Hashable, RawType]
+    columns: list[Hashable]
+    unrevealed: Sequence[Hashable] = ()
+    as_array: bool = False
+
+    def __call__(self, inputs: Inputs) -> Any:
+        """Return the table."""
+        raw, table = inputs.source.raw, {}
+        for name in self.columns:
+            kind = self.types[name]
+            if name in self.unrevealed:
+                column = kind.cells(np.zeros(len(inputs), dtype=int))
+            else:
+                cells = raw[name].iloc[inputs.positions]
+                column = kind.restore(cells, self.schema.readings.get(name))
+            table[name] = column.reset_index(drop=True)
+        frame = pd.DataFrame(table)
+        named = not self.as_array and any(isinstance(name, str) for name in self.columns)
+        return frame if named else frame.to_numpy()
+
+    def __str__(self) -> str:
+        constant = [name for name in self.columns if name in self.unrevealed]
+        before = f", with a constant in {listing(constant, 8)} before screening" * bool(constant)
+        return f"{Form.RAW.value} {listing(self.columns, 8)}{before}"
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One column of an encoded frame, and where it comes from."""
+
+    column: Hashable
+    name: str
+    is_value: bool = False  # it rises with the user's column
+    position: int | None = None  # in the matrix. Without one, it is the column as it was read:
+    fill: float | None = None  # a number, with this in its gaps
+    n_codes: int | None = None  # or a level number below this one, which stands for all others
+
+    def values(self, inputs: Inputs) -> Array:
+        """Return the column."""
+        if self.position is not None:
+            return inputs.matrix[:, self.position]
+        values = inputs.source.values[self.column][inputs.positions]
+        if self.n_codes is not None:
+            return np.where(values < 0, self.n_codes, np.minimum(values, self.n_codes))
+        return values if self.fill is None else np.where(np.isnan(values), self.fill, values)
+
+
+@dataclass(frozen=True)
+class EncodedFeed:
+    """Numeric columns in the user's order, under names that every booster accepts."""
+
+    slots: list[Slot]
+    description: str
+
+    @classmethod
+    def of(
+        cls,
+        encoder: Encoder,
+        order: Sequence[Hashable],
+        form: Form,
+        *,
+        keeps_gaps: bool,
+        as_codes: Mapping[Hashable, int],
+    ) -> EncodedFeed:
+        """Lay out the frame. The estimator encodes the categories in `as_codes` itself."""
+        features: dict[Hashable, list[tuple[int, Feature]]] = {}
+        for position, feature in enumerate(encoder.features()):
+            features.setdefault(feature.column, []).append((position, feature))
+        parts, slots = {part.reading.name: part for part in encoder.parts}, []
+        for name in order or [None]:
+            part, encoded = parts.get(name), features.get(name, [])
+            reading = part and part.reading
+            if name in as_codes and isinstance(reading, Category):
+                most = min(len(reading.levels), as_codes[name])
+                slots.append(Slot(name, str(name), n_codes=most))
+                continue
+            is_number = isinstance(reading, Numbers) and reading.dates is None
+            if form is Form.NUMERIC and is_number and isinstance(part, NumberEncoding):
+                slots.append(Slot(name, str(name), True, fill=None if keeps_gaps else part.median))
+                encoded = [x for x in encoded if x[1].kind == "gap" and not keeps_gaps]
+            slots += [Slot(name, x.name, x.kind == "value", at) for at, x in encoded]
+        return cls(slots, form.value)
+
+    def names(self) -> list[str]:
+        """Name the columns. LightGBM takes a space for an underscore, so those count as alike."""
+        names, taken = [], set()
+        for slot in self.slots:
+            name = _UNSAFE.sub("_", slot.name) or "_"
+            while name.replace(" ", "_") in taken:
+                name += "_"
+            taken.add(name.replace(" ", "_"))
+            names.append(name)
+        return names
+
+    def __call__(self, inputs: Inputs) -> pd.DataFrame:
+        """Return the frame."""
+        columns = [slot.values(inputs) for slot in self.slots]
+        frame = pd.DataFrame(np.array(columns, dtype=float).T, columns=self.names(), copy=False)
+        codes = [name for name, slot in zip(frame, self.slots, strict=True) if slot.n_codes]
+        return frame.astype(dict.fromkeys(codes, int)) if codes else frame
+
+    def __str__(self) -> str:
+        return self.description

@@ -1,0 +1,135 @@
+"""The pilot, made ready for learning."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._tables._cells import has_result
+from .._tables._drift import Profile
+from .._tables._schema import Rows, Schema
+from .._validation import Array, draw_seed
+from . import _forms
+from ._candidates import Candidates
+from ._checks import check_size, doubts
+from ._crossfit import CrossFitter
+from ._folds import deal_folds, listed_folds
+from ._forms import Form
+from ._links import Link, Scale
+from ._pilot import Pilot, Sample
+from ._settings import declared_categories
+
+
+@dataclass(frozen=True)
+class Study:
+    """The pilot's usable rows, read and put in an order that depends on their content alone."""
+
+    pilot: Pilot
+    schema: Schema
+    rows: Rows
+    columns: list[Hashable]  # the features, likewise ordered
+    sample: Sample
+    reported: Array  # each row's group. The sample has none if the group column is ignored
+    screened: Array
+    scale: Scale
+    candidates: Candidates
+    fitter: CrossFitter
+    seed: int
+    notes: list[str]
+
+    @classmethod
+    def of(cls, pilot: Pilot, form: Form, fitter: CrossFitter) -> Study:
+        """Read the pilot for an estimator that takes this form."""
+        seed, roles = draw_seed(None) if pilot.seed is None else pilot.seed, pilot.roles
+        kept = np.flatnonzero((pilot.weight > 0) & ~np.isnan(pilot.y))
+        frame, y = pilot.frame.iloc[kept], pilot.y[kept]
+        screened = has_result(frame, roles.revealed) if roles.revealed else np.ones(len(y), bool)
+        check_size(y[screened], bool(roles.revealed))
+        schema = Schema.infer(frame, roles, _read_as(pilot, form), strict=form is not Form.RAW)
+        rows = schema.read(frame, roles.features)
+        notes = list(doubts(pilot, schema, rows, y, form))
+
+        key, columns = schema.content_order(rows)
+        order = np.lexsort([pilot.weight[kept], y, key])
+        rows, screened, kept = rows[order], screened[order], kept[order]
+        scale = _working_scale(pilot, kept)
+        units = (scale.origin, scale.unit) if scale.link is Link.IDENTITY else (0.0, 1.0)
+        classes = (
+            _forms.labels_for(pilot.estimator, pilot.classes)
+            if pilot.estimator is not None
+            else (0, 1)
+        )
+        types = schema.raw_types(rows.raw, screened, seed)
+        return cls(
+            pilot=pilot,
+            schema=schema,
+            rows=rows,
+            columns=columns,
+            sample=_sample(pilot, kept, scale, screened, seed),
+            reported=pilot.group[kept],
+            screened=screened,
+            scale=scale,
+            candidates=Candidates(
+                pilot.estimator, form, classes, units, schema, types, scale.link, seed
+            ),
+            fitter=fitter,
+            seed=seed,
+            notes=notes,
+        )
+
+    @property
+    def link(self) -> Link:
+        """The link of the working scale."""
+        return self.scale.link
+
+
+def _read_as(pilot: Pilot, form: Form) -> dict[Hashable, Any]:
+    """Add the columns that the estimator is told to encode as categories."""
+    if pilot.estimator is None or form is Form.RAW:
+        return pilot.read_as
+    return (
+        dict.fromkeys(declared_categories(pilot.estimator, pilot.roles), "category") | pilot.read_as
+    )
+
+
+def _sample(pilot: Pilot, kept: Array, scale: Scale, screened: Array, seed: int) -> Sample:
+    y = (pilot.y[kept] - scale.origin) / scale.unit
+    group = pilot.roles.seen_by_models(pilot.group[kept])
+    cluster = np.arange(len(y)) if pilot.cluster is None else pd.factorize(pilot.cluster[kept])[0]
+    if isinstance(pilot.splits, int):
+        fold, train = deal_folds(pilot.splits, cluster, [y, group, screened], seed)
+    else:
+        fold, train = listed_folds(pilot.splits, len(pilot.y), kept)
+    return Sample(y, pilot.weight[kept], group, cluster, fold, train).subset(slice(None))
+
+
+def profile(study: Study) -> Profile:
+    """Profile every column that can be read, counting each person once."""
+    roles, schema, frame = study.pilot.roles, study.schema, study.rows.raw
+    weight = study.sample.weight
+    if roles.applicant_id is not None:
+        weight = weight * ~frame[roles.applicant_id].duplicated().to_numpy()
+    values = study.rows.values | schema.read(frame, roles.hidden).values
+    values = {name: x for name, x in values.items() if name not in roles.groups}
+    later = weight * study.screened if weight @ study.screened else study.screened * 1.0
+    weights = dict.fromkeys(values, weight) | dict.fromkeys(roles.withheld, later)
+    return Profile.fit(schema.readings, values, weights, study.reported, study.fitter.n_groups)
+
+
+def _working_scale(pilot: Pilot, kept: Array) -> Scale:
+    y, weight = pilot.y[kept], pilot.weight[kept]
+    if pilot.as_utility and len(np.unique(y)) == 2:
+        return Scale(Link.LOGIT, float(y.min()), float(np.ptp(y)))
+    if not pilot.as_utility or (pilot.family == "beta" and y.min() >= 0 and y.max() <= 1):
+        return Scale(Link.LOGIT)
+    if pilot.family in ("beta", "bernoulli"):
+        raise ValueError(
+            f'distribution="{pilot.family}" needs outcomes or probabilities, but y is a utility '
+            f'from {y.min():g} to {y.max():g}. Use "normal", "empirical" or "auto".'
+        )
+    mean = float(np.average(y, weights=weight))
+    return Scale(Link.IDENTITY, mean, float(np.sqrt(np.average((y - mean) ** 2, weights=weight))))
