@@ -96,6 +96,10 @@ class Problem:
         check_length(self.index, n, "index")
         # How many applicants each row stands for. Only weighted scoring changes it.
         self._weight: Array = np.broadcast_to(1.0, (n,))
+        # A number for each row, by which results from the same table are recognised.
+        self._fingerprint: Array | None = None
+        # Whether the groups are there to be reported on, and sway nothing unless constrained.
+        self._watched = False
         self._set_limits(budget, constraints)
 
     def _set_limits(self, budget: float | None, constraints: Sequence[Constraint]) -> None:

@@ -1,6 +1,7 @@
 import datetime
 import json
 import uuid
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -105,9 +106,9 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
     np.savez(path, header=np.array([{}], dtype=object))
     with pytest.raises(ValueError, match="not a skscreen plan"):
         Plan.load(path)
-    header = json.dumps({"format": "skscreen-plan", "version": 2}).encode()
-    np.savez(path, version=2, header=np.frombuffer(header, dtype=np.uint8))
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
+    header = json.dumps({"format": "skscreen-plan", "version": 99}).encode()
+    np.savez(path, version=99, header=np.frombuffer(header, dtype=np.uint8))
+    with pytest.raises(ValueError, match=r"version 99.*upgrade"):
         Plan.load(path)
 
 
@@ -154,3 +155,75 @@ def test_dates_survive_a_zone_or_calendar_that_has_no_name(index, tmp_path):
     groups = np.array(["2020-01-01"] * 3, dtype="datetime64[s]")
     plan = solve(Problem(Normal([1, 2, 3], 1), **terms, groups=groups))
     assert (through_a_file(plan, tmp_path).problem.index == index).all()
+
+
+def rewritten(tmp_path, header=(), **arrays):
+    """Write the version 1 fixture again, with changes."""
+    stored = dict(np.load(FIXTURE))
+    text = json.dumps(json.loads(stored["header"].tobytes()) | dict(header)).encode()
+    np.savez_compressed(
+        tmp_path / "plan.npz", **stored | arrays | {"header": np.frombuffer(text, np.uint8)}
+    )
+    return tmp_path / "plan.npz"
+
+
+@pytest.mark.parametrize(
+    ("header", "arrays", "message"),
+    [
+        ({}, {"policy_outright": np.full(13, -0.5)}, "policy_outright is no probability"),
+        ({}, {"policy_tie": np.full(13, np.nan)}, "policy_tie is no probability"),
+        ({}, {"policy_screen": np.ones(13)}, "screens the unscreenable"),
+        ({}, {"policy_gain": np.full(13, 1e9)}, "policy_gain"),
+        ({}, {"group": np.full(13, -1)}, "in no group"),
+        ({}, {"rules": np.full((3, 3, 2), np.nan)}, "not a number"),
+        ({}, {"distribution_mean": np.zeros(13)}, "distribution_mean does not fit"),
+        ({}, {"distribution_probabilities": np.ones((1, 2))}, "sum of probabilities"),
+        ({"budget": 100}, {}, "overspends"),
+        ({"groups": ["thin", "thin"]}, {}, "one label"),
+        ({"groups": [{"decimal": "abc"}, "thin"]}, {}, "damaged"),
+        (
+            {"applicants": 10**10},
+            {},
+            r"claims 10,000,000,000 applicants, and the limit .* 1,000,000",
+        ),
+    ],
+)
+def test_impossible_contents_are_refused(header, arrays, message, tmp_path):
+    assert Plan.load(rewritten(tmp_path)).expected_utility == pytest.approx(3_900)
+    with pytest.raises(ValueError, match=message):
+        Plan.load(rewritten(tmp_path, header, **arrays))
+
+
+def test_an_array_that_claims_to_be_huge_is_never_allocated(tmp_path):
+    with zipfile.ZipFile(FIXTURE) as old, zipfile.ZipFile(tmp_path / "plan.npz", "w") as new:
+        for name in old.namelist():
+            with new.open(name, "w") as member:
+                if name == "rules.npy":
+                    shape = {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
+                    np.lib.format.write_array_header_1_0(member, shape)
+                else:
+                    member.write(old.read(name))
+    with pytest.raises(ValueError, match="claims 1,000,000,000,000 values in rules"):
+        Plan.load(tmp_path / "plan.npz")
+
+
+def test_the_most_compressible_plan_is_within_the_limit(tmp_path):
+    n = 1_500_000
+    problem = Problem(Normal(np.ones(n), 0), budget=None, screening_cost=0, allocation_cost=1)
+    assert through_a_file(solve(problem), tmp_path).expected_utility == n
+
+
+def test_a_pickle_inside_is_never_run(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "sprung",)
+
+    with pytest.raises(ValueError, match="damaged"):
+        Plan.load(rewritten(tmp_path, prices=np.array([Trap()])))
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_groups_keep_their_stored_order(tmp_path):
+    loaded = Plan.load(rewritten(tmp_path, {"groups": ["rich", "poor"]}))
+    assert loaded.thresholds.to_dict() == pytest.approx({"rich": 1.875, "poor": 2})
+    assert loaded.problem.groups.tolist() == ["rich"] * 5 + ["poor"] * 8

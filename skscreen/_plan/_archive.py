@@ -1,0 +1,130 @@
+"""The container of a stored result: a versioned ``.npz`` with a JSON header, and no pickle."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import secrets
+import shutil
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._validation import Array
+
+Result = TypeVar("Result")
+
+# A file that skscreen wrote has a few numbers for each applicant, and zip shrinks nothing more
+# than 1,032 times. So it never comes near this many numbers of one array for each of its bytes.
+MOST_PER_BYTE, ALWAYS_ALLOWED = 200, 1_000_000
+DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError),
+    *(ValueError, KeyError, TypeError, IndexError, AttributeError, SyntaxError, ArithmeticError),
+)
+
+
+class ImpossibleError(ValueError):
+    """A file is readable, but holds what skscreen never writes."""
+
+
+@dataclass(frozen=True)
+class Archive:
+    """An open file. Its arrays are read one by one, each after its size is checked."""
+
+    header: dict[str, Any]
+    arrays: Any
+    size: int  # in bytes
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.arrays.files
+
+    def __getitem__(self, name: str) -> Array:
+        with self.arrays.zip.open(f"{name}.npy") as member:
+            major, _ = np.lib.format.read_magic(member)
+            read = getattr(np.lib.format, f"read_array_header_{min(major, 2)}_0")
+            shape, _, dtype = read(member)
+        # Text counts as the numbers that would fill the same room.
+        self.allow(
+            math.prod(shape) * max(dtype.itemsize // np.dtype(float).itemsize, 1),
+            f"values in {name}",
+        )
+        return self.arrays[name]
+
+    def allow(self, count: int, what: str) -> None:
+        """Refuse a count that a file of this size cannot truly hold."""
+        if count > (most := max(MOST_PER_BYTE * self.size, ALWAYS_ALLOWED)):
+            raise ImpossibleError(
+                f"it claims {count:,} {what}, and the limit for a file of {self.size:,} bytes is "
+                f"{most:,}"
+            )
+
+
+def write(path: str | os.PathLike[str], header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Write beside the target and then rename, so that a failure leaves the old file whole."""
+    path = Path(path).resolve()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save there: there is no folder {str(path.parent)!r}.")
+    text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
+    contents: dict[str, Any] = {"version": np.array(header["version"]), **arrays, "header": text}
+    draft = path.with_name(f".skscreen-{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            if path.is_file():
+                shutil.copymode(path, draft)
+            np.savez_compressed(file, **contents)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read(
+    path: str | os.PathLike[str], kind: str, newest: int, parse: Callable[[Archive], Result]
+) -> Result:
+    """Parse a file of some kind, such as "plan", or say why it is refused."""
+    name, remedy = (
+        repr(os.fspath(path)),
+        f"Restore the {kind} from a copy, or make and save it again.",
+    )
+    foreign = f"{name} is not a skscreen {kind}. Give a file that {kind.title()}.save wrote."
+    damaged = f"{name} is truncated or damaged. {remedy}"
+    with open(path, "rb") as file:
+        start = file.read(2)
+        if start != b"PK":
+            raise ValueError(damaged if b"PK".startswith(start) else foreign)
+        file.seek(0)
+        try:
+            with np.load(file, allow_pickle=False) as arrays:
+                archive = Archive({}, arrays, os.fstat(file.fileno()).st_size)
+                archive.header.update(header := _header(archive))
+                if header.get("format") == f"skscreen-{kind}":
+                    version = max(int(archive["version"]), header["version"])
+                    if version <= newest:
+                        return parse(archive)
+        except ImpossibleError as error:
+            raise ValueError(f"{name} is no valid {kind}: {error}. {remedy}") from error
+        except DAMAGE as error:
+            raise ValueError(damaged) from error
+    if header.get("format") != f"skscreen-{kind}":
+        raise ValueError(foreign)
+    raise ValueError(
+        f"{name} has format version {version}, and this skscreen reads up to version {newest}. It "
+        "comes from a newer release: upgrade skscreen to open it."
+    )
+
+
+def _header(archive: Archive) -> dict[str, Any]:
+    """Return the header, or nothing if the archive is something else."""
+    try:
+        return dict(json.loads(archive["header"].tobytes()))
+    except ImpossibleError:
+        raise
+    except (KeyError, ValueError, TypeError, AttributeError):
+        return {}
