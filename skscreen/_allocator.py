@@ -2,31 +2,40 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Sequence
-from typing import Any, Self
+import copy
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ._applicants import Applicants
 from ._constraints import Constraint, check_constraints, without_groups
-from ._labels import RowValues, listing
+from ._labels import group_index, listing
 from ._learning._cache import learn_once
 from ._learning._calibration import ENOUGH_ROWS
-from ._learning._crossfit import given_splits
 from ._learning._families import FAMILIES
-from ._learning._learn import Pilot
+from ._learning._folds import given_splits
+from ._learning._model import Results
+from ._learning._models import unfitted_copy
+from ._learning._pilot import Pilot
+from ._learning._pool_check import PoolCheck, comparison_table
 from ._limits import Limits
-from ._plan import Plan, Trial
+from ._plan import Plan, Revealed, Trial
 from ._problem import Problem, check_budget
 from ._solver import check_solver, solve
+from ._stored_labels import Labels
 from ._tables import _terms
+from ._tables._people import id_hashes, read_clusters, read_ids
+from ._tables._roles import Roles, resolve_read_as
 from ._tables._table import Table
-from ._tables._target import Target, read_weights, read_y
+from ._tables._target import Target, read_results, read_weights, read_y
 from ._validation import Array, Seed, as_number, draw_seed
-from .exceptions import PilotWarning
+from ._warnings import callers, filters_kept, warn
+from .exceptions import PilotWarning, PoolWarning
 
 
 class ScreeningAllocator(BaseEstimator):
@@ -54,6 +63,15 @@ class ScreeningAllocator(BaseEstimator):
     screening_features : optional
         The columns that screening reveals, selected as in ``ColumnTransformer``. With None, y is
         itself the result of screening.
+    ignore_features : optional
+        Columns, selected in the same way, that no model, calibration or spread sees. They can
+        still be the group, a cost or a utility.
+    applicant_id : str or int, optional
+        The column that says who a row is. It is never a feature. Pilot rows that share it stay in
+        one fold. It labels a plan's rows, and screening results are matched by it.
+    read_as : dict, optional
+        Overrules how columns are read: ``"number"``, ``"category"``, ``"date"``, a date format
+        such as ``"%d/%m/%Y"``, or a list of the numbers that stand for missing.
     constraints : sequence of GroupUtility, GroupCount and ScreeningCount, default=()
         The guarantees.
     pool_size : float, optional
@@ -79,6 +97,8 @@ class ScreeningAllocator(BaseEstimator):
 
     Attributes
     ----------
+    columns_ : DataFrame
+        For each column of the pilot: its role, how it was read, and any codes for missing.
     diagnostics_ : DataFrame
         For each group: the pilot's size, the out-of-fold loss before and after screening,
         calibration, the learned spread, and whether screening is informative.
@@ -106,6 +126,9 @@ class ScreeningAllocator(BaseEstimator):
     100000
     """
 
+    # A routed search may pass groups to its splitter alone, so they are not asked for by default.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+
     def __init__(
         self,
         *,
@@ -117,6 +140,9 @@ class ScreeningAllocator(BaseEstimator):
         group: str | int | None = None,
         screenable: Any = None,
         screening_features: Any = None,
+        ignore_features: Any = None,
+        applicant_id: str | int | None = None,
+        read_as: dict[Any, Any] | None = None,
         constraints: Sequence[Constraint] = (),
         pool_size: float | None = None,
         estimator: Any = None,
@@ -137,6 +163,9 @@ class ScreeningAllocator(BaseEstimator):
         self.group = group
         self.screenable = screenable
         self.screening_features = screening_features
+        self.ignore_features = ignore_features
+        self.applicant_id = applicant_id
+        self.read_as = read_as
         self.constraints = constraints
         self.pool_size = pool_size
         self.estimator = estimator
@@ -149,7 +178,8 @@ class ScreeningAllocator(BaseEstimator):
         self.memory = memory
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    @filters_kept()
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Learn from the pilot.
 
         Parameters
@@ -160,6 +190,8 @@ class ScreeningAllocator(BaseEstimator):
             The outcome or, without `screening_features`, the result of screening (NaN for none).
         sample_weight : array-like of shape (n,), optional
             Corrects a stratified pilot: one over each row's chance of being in it.
+        groups : array-like of shape (n,), optional
+            scikit-learn's groups, such as households: rows that share one stay in one fold.
 
         Returns
         -------
@@ -168,59 +200,80 @@ class ScreeningAllocator(BaseEstimator):
         Warns
         -----
         PilotWarning
-            If a screenable group has few screened rows, or y seems to be misdescribed.
+            If a screenable group has few screened rows, y seems to be misdescribed, people seem to
+            repeat, or a column looks like an identifier or gives away the outcome.
         """
         table = Table.read(X, "pilot")
-        revealed = []
-        if self.screening_features is not None:
-            revealed = table.select(self.screening_features, "screening_features")
-        column = (
-            None
-            if self.group is None
-            else _terms.known_column(table, self.group, "group", revealed)
+        roles = Roles.of(
+            table,
+            screening_features=self.screening_features,
+            ignore_features=self.ignore_features,
+            group=self.group,
+            applicant_id=self.applicant_id,
         )
-        group, labels = _terms.read_groups(table, column)
-        screenable = _terms.read_screenable(table, self.screenable, group, labels, revealed)
-        self._check_parameters(table, labels, revealed)
+        group, labels = _terms.read_groups(table, roles.group)
+        screenable = _terms.read_screenable(table, self.screenable, group, labels, roles.withheld)
+        self._check_parameters(table, labels, roles.withheld)
         y = read_y(y, table)
         target = Target.infer(y, as_utility=self.utility is None, pos_label=self.pos_label)
-        values = target.read(y, complete=bool(revealed))
+        values = target.read(y, complete=bool(roles.revealed))
+        cluster = read_clusters(table, roles.applicant_id, groups)
 
         pilot = Pilot(
             frame=table.frame,
+            roles=roles,
+            read_as=resolve_read_as(table, self.read_as),
             y=values,
-            weight=read_weights(sample_weight, table),
             as_utility=target.as_utility,
-            group_column=column,
+            classes=target.classes,
+            weight=read_weights(sample_weight, table),
             group=group,
             labels=labels,
-            revealed=revealed,
+            cluster=cluster,
             estimator=self.estimator,
             family=self.distribution,
-            splits=given_splits(self.cv, table.frame, values),
+            splits=given_splits(self.cv, table.frame, values, cluster),
             seed=None if self.random_state is None else draw_seed(self.random_state),
         )
         model = learn_once(pilot, self.memory, n_jobs=self.n_jobs, verbose=self.verbose)
-        counts = model.diagnostics["screened"].to_numpy()
+        for note in model.notes:
+            warn(note, PilotWarning)
+        counts = model.diagnostics["screened"]
         few = [labels[g] for g in np.unique(group[screenable]) if counts[g] < ENOUGH_ROWS]
-        notes = list(model.notes)
-        if few and len(labels) > 1:
-            notes.append(
+        if few and len(labels) > 1 and roles.group not in roles.hidden:
+            warn(
                 f"The pilot has fewer than {ENOUGH_ROWS} screened rows in group {listing(few)}, so "
-                "what screening reveals there is borrowed from the other groups. Screen more."
+                "what screening reveals there is borrowed from the other groups. Screen more.",
+                PilotWarning,
             )
-        for note in notes:
-            warnings.warn(note, PilotWarning, stacklevel=2)
 
-        self._model, self._target = model, target
-        self._columns, self._group_column = list(table.frame.columns), column
-        self.groups_, self.distribution_ = labels, model.family.name
-        self.diagnostics_ = model.diagnostics.copy()
-        self.n_features_in_ = len(self._columns)
+        # No pandas object is kept, because skops cannot store one.
+        self._model, self._target, self._groups = model, target, Labels(labels)
+        has_ids = roles.applicant_id is not None
+        self._pilot_ids = id_hashes(read_ids(table, roles.applicant_id)) if has_ids else None
+        self.distribution_, self.n_features_in_ = model.family.name, len(roles.columns)
         self.__dict__.pop("feature_names_in_", None)
         if table.named:
-            self.feature_names_in_ = np.array(self._columns, dtype=object)
+            self.feature_names_in_ = np.array(roles.columns, dtype=object)
         return self
+
+    @property
+    def groups_(self) -> list[Hashable]:
+        """The pilot's groups."""
+        check_is_fitted(self)
+        return list(self._groups.values)
+
+    @property
+    def columns_(self) -> pd.DataFrame:
+        """How each column of the pilot was read."""
+        check_is_fitted(self)
+        return self._model.schema.describe()
+
+    @property
+    def diagnostics_(self) -> pd.DataFrame:
+        """How far the pilot can be trusted, group by group."""
+        index = group_index(self.groups_)
+        return pd.DataFrame(self._model.diagnostics, index=index, copy=True)
 
     def _check_parameters(self, table: Table, labels: list[Any], revealed: list[Any]) -> None:
         if self.distribution not in FAMILIES:
@@ -241,19 +294,23 @@ class ScreeningAllocator(BaseEstimator):
         factor = n / as_number(self.pool_size, "pool_size", minimum=1)
         return budget and budget * factor, tuple(item._scaled(factor) for item in constraints)
 
-    def _read(self, X: Any) -> tuple[Table, Array]:
-        """Match a table to the pilot's columns, and number its groups."""
+    def _read(self, X: Any, *, allow_new_groups: bool = False) -> Applicants:
         check_is_fitted(self)
-        table = Table.read(X).matched(self._columns, optional=self._model.revealed)
-        return table, _terms.known_groups(table, self._group_column, self.groups_)
+        roles = self._model.roles
+        # A label that nothing names, in a column that no model sees, cannot be a misspelling.
+        is_named = any(hasattr(item, "group") for item in check_constraints(self.constraints))
+        is_named |= not isinstance(self.screenable, str | int | None)
+        allow_new_groups |= roles.group in roles.hidden and not is_named
+        return Applicants(X, self._model, self._groups.values, allow_new_groups=allow_new_groups)
 
-    def _key(self, key: Any) -> Any:
-        """Turn a position into the pilot's label, since a pool's columns may be reordered."""
-        return (
-            self._columns[key]
-            if isinstance(key, int) and isinstance(self._columns[key], str)
-            else key
+    def _term_columns(self) -> list[Hashable]:
+        """List the columns that are costs or utilities."""
+        terms = (
+            self.screening_cost,
+            self.allocation_cost,
+            *_terms.utility_pair(self.utility).values(),
         )
+        return list(dict.fromkeys(term for term in terms if isinstance(term, str)))
 
     def _worth(self, table: Table) -> tuple[Array | float, Array | float]:
         """Return the utility of y = 0, and what each unit of y adds to it."""
@@ -263,10 +320,12 @@ class ScreeningAllocator(BaseEstimator):
         if not pair:
             return 0.0, 1.0
         bad, good = (
-            _terms.read_amount(table, x, name, self._model.revealed) for name, x in pair.items()
+            _terms.read_amount(table, x, name, self._model.roles.withheld)
+            for name, x in pair.items()
         )
         return bad, good - bad
 
+    @filters_kept()
     def problem(self, X: Any) -> Problem:
         """State the problem for a pool.
 
@@ -281,37 +340,95 @@ class ScreeningAllocator(BaseEstimator):
         Returns
         -------
         Problem
+
+        Warns
+        -----
+        PoolWarning
+            If a column that matters is unlike the pilot's. See :meth:`check_pool`.
         """
-        table, group = self._read(X)
-        return self._problem(table, group, *self._worth(table))
+        pool = self._read(X)
+        problem, checks = self._problem(pool, *self._worth(pool.table))
+        pool.warn_of_repeats()
+        pool.warn_of_coded_terms(self._term_columns())
+        for message in (message for check in checks for message in check.warnings()):
+            warn(message, PoolWarning)
+        return problem
 
     def _problem(
-        self, table: Table, group: Array, base: Array | float, slope: Array | float
-    ) -> Problem:
-        model, revealed = self._model, self._model.revealed
-        screenable = _terms.read_screenable(
-            table, self._key(self.screenable), group, self.groups_, revealed
+        self, pool: Applicants, base: Array | float, slope: Array | float
+    ) -> tuple[Problem, list[PoolCheck]]:
+        """State the problem. Also return the checks of the columns that were read for it."""
+        model, roles, table, labels = (
+            self._model,
+            self._model.roles,
+            pool.table,
+            self._groups.values,
         )
-        if not screenable.all():
-            table.require_all("Judging applicants who are not screenable")
+        screenable = _terms.read_screenable(
+            table, roles.label(self.screenable), pool.group, labels, roles.withheld
+        )
         costs = {
-            name: _terms.read_amount(table, getattr(self, name), name, revealed, minimum=0)
+            name: _terms.read_amount(table, getattr(self, name), name, roles.withheld, minimum=0)
             for name in ("screening_cost", "allocation_cost")
         }
+        mean, std = model.estimate(pool.known, pool.group, screenable)
+        checks = [pool.pool_check(self._term_columns())]
+        if roles.revealed and not screenable.all():
+            on_file = pool.results(~screenable, "Judging applicants who are not screenable")
+            mean[on_file.positions] = pool.after_screening(on_file)
+            checks.append(pool.results_check(on_file, roles.revealed))
+
         budget, constraints = self._scaled_limits(len(table))
-        absent = [
-            self.groups_[g]
-            for g in np.flatnonzero(np.bincount(group, minlength=len(self.groups_)) == 0)
-        ]
-        return Problem(
-            model.distribution(*model.estimate(table.frame, group, screenable), group, base, slope),
+        sizes = np.bincount(pool.group, minlength=len(labels))
+        problem = Problem(
+            model.distribution(mean, std, pool.group, base, slope),
             budget=budget,
-            groups=None if self._group_column is None else table.frame[self._group_column],
+            groups=None if roles.group is None else table.frame[roles.group],
             screenable=screenable,
-            constraints=without_groups(constraints, absent),
-            index=table.index,
+            constraints=without_groups(
+                constraints, [labels[g] for g in np.flatnonzero(sizes == 0)]
+            ),
+            index=table.index if pool.ids is None else pool.ids,
             **costs,
         )
+        problem._fingerprint = model.schema.fingerprints(pool.known)
+        problem._watched = roles.group in roles.hidden
+        return problem, checks
+
+    @filters_kept()
+    def check_pool(self, X: Any) -> pd.DataFrame:
+        """Compare a pool with the pilot, column by column.
+
+        Screening columns are compared in the rows that have a result, and are left out if none
+        has. The pilot is weighted to the pool's mix of groups. A large pool is sampled.
+
+        Parameters
+        ----------
+        X : dataframe or array-like of shape (n, n_features)
+            The pool, with or without screening results.
+
+        Returns
+        -------
+        DataFrame
+            A row for each column: whether it ``warns``, whether it ``matters`` to the plan, any
+            ``finding`` with its ``evidence``, the shares ``pilot_empty``, ``pool_empty`` and
+            ``pool_outside`` the pilot's range or levels, the share of rows by which the rest
+            ``shift``, and the usual ``pilot_values`` and ``pool_values``.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> X = pd.DataFrame(rng.normal(50, 10, (300, 2)), columns=["income", "age"])
+        >>> y = X["income"] + rng.normal(0, 5, 300)
+        >>> allocator = ScreeningAllocator(random_state=0).fit(X, y)
+        >>> allocator.check_pool(X.assign(income=12 * X["income"]))["finding"].to_dict()
+        {'income': 'other units', 'age': ''}
+        """
+        pool = self._read(X)
+        roles, checks = self._model.roles, [pool.pool_check(self._term_columns())]
+        if roles.revealed and not pool.table.absent:
+            checks.append(pool.results_check(pool.results(None, "check_pool"), roles.revealed))
+        return comparison_table(checks, roles.columns)
 
     def plan(self, X: Any) -> Plan:
         """Solve the problem for a pool.
@@ -353,38 +470,53 @@ class ScreeningAllocator(BaseEstimator):
         plan = self.plan(X)
         return np.column_stack([plan.screen_proba, plan.allocate_proba])
 
-    def reveal(self, X: Any, y: Any = None) -> Array:
+    @filters_kept()
+    def reveal(self, X: Any, y: Any = None) -> Array | pd.Series:
         """Turn screening results into post-screening expected utilities.
 
         Parameters
         ----------
         X : dataframe or array-like of shape (n, n_features)
-            The pool, with the screening columns filled for those who were screened.
+            The pool, with the screening columns filled for those who were screened. With
+            `applicant_id`, any of its rows in any order.
         y : array-like of shape (n,), optional
             The results, with NaN for none, when `screening_features` is None. Otherwise unused.
+            A Series whose index has the name of `applicant_id` is matched by id.
 
         Returns
         -------
-        ndarray of shape (n,)
+        ndarray of shape (n,), or with `applicant_id` a Series indexed by id
             NaN where a row has no screening result.
+
+        Warns
+        -----
+        PoolWarning
+            If a column that matters is unlike the pilot's, in the rows that have a result.
         """
-        table, group = self._read(X)
-        if self._model.revealed:
-            result = self._revealed_by(table, group)
+        pool, model = self._read(X), self._model
+        if model.roles.revealed:
+            results = pool.results(None, "reveal")
+            result = self._revealed(pool, results)
+            for message in pool.results_check(results, model.roles.features).warnings():
+                warn(message, PoolWarning)
         elif y is None:
             raise ValueError(
                 "With screening_features=None, pass the screening results: reveal(X, y)."
             )
         else:
-            result = self._target.read(read_y(y, table), complete=False)
-        base, slope = self._worth(table)
-        values = (base + slope * result).view(RowValues)
-        values.row_index = table.index
-        return values
+            result = self._target.read(read_results(y, pool.table, pool.ids), complete=False)
+        base, slope = self._worth(pool.table)
+        if pool.ids is not None:
+            return pd.Series(base + slope * result, pool.ids, name="revealed")
+        return Revealed.of(
+            base + slope * result, pool.table.index, model.schema.fingerprints(pool.known)
+        )
 
-    def _revealed_by(self, table: Table, group: Array) -> Array:
-        table.require_all("reveal")
-        return self._model.reveal(table.frame, group)
+    def _revealed(self, pool: Applicants, results: Results) -> Array:
+        """Return each row's estimate of y after screening, or NaN."""
+        estimate = np.full(len(pool), np.nan)
+        estimate[results.positions] = self._model.scale.to_y(pool.after_screening(results))
+        return estimate
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the utility per applicant that the plan really earns on these rows.
@@ -407,15 +539,47 @@ class ScreeningAllocator(BaseEstimator):
         """
         return float(self._trial(X, y, sample_weight).with_screening.utility.mean())
 
-    def _trial(self, X: Any, y: Any, sample_weight: Any = None) -> Trial:
+    @filters_kept()
+    def _trial(
+        self, X: Any, y: Any, sample_weight: Any = None, *, allow_new_groups: bool = False
+    ) -> Trial:
         """Plan for rows whose outcomes are known."""
-        table, group = self._read(X)
-        base, slope = self._worth(table)
-        outcome = self._target.read(read_y(y, table), complete=True)
-        problem = self._problem(table, group, base, slope)
-        problem._weight = read_weights(sample_weight, table)
-        result = self._revealed_by(table, group) if self._model.revealed else outcome
+        pool = self._read(X, allow_new_groups=allow_new_groups)
+        if "sklearn.model_selection._validation" in callers():
+            self._check_fold(pool)
+        base, slope = self._worth(pool.table)
+        result = outcome = self._target.read(read_y(y, pool.table), complete=True)
+        problem, _ = self._problem(pool, base, slope)
+        problem._weight = read_weights(sample_weight, pool.table)
+        if self._model.roles.revealed:
+            result = self._revealed(pool, pool.results(None, "Scoring"))
         return Trial(self._solve(problem), base + slope * result, base + slope * outcome)
+
+    def _check_fold(self, fold: Applicants) -> None:
+        """Warn of what makes the scores of scikit-learn's cross-validation too good."""
+        if self.pool_size is None and (self.budget or check_constraints(self.constraints)):
+            warn(
+                "In cross-validation with no pool_size, each fold gets the whole budget and the "
+                "whole of each constraint, so the scores are for another problem. Set pool_size to "
+                "the number of applicants that they are meant for."
+            )
+        if fold.ids is not None and self._pilot_ids is not None:
+            ids = id_hashes(fold.ids)
+            # Training scores are for the very people who were learned from.
+            if np.isin(ids, self._pilot_ids).any() and not np.array_equal(ids, self._pilot_ids):
+                warn(
+                    "This fold holds people, by applicant_id, whom the model was fitted on, so its "
+                    "score is too good. Use evaluate, or pass cv=GroupKFold() with the ids as "
+                    "groups.",
+                    PilotWarning,
+                )
+
+    def __sklearn_clone__(self) -> Self:
+        bare = copy.copy(self)
+        bare.estimator = None
+        new = BaseEstimator.__sklearn_clone__(bare)
+        new.estimator = unfitted_copy(self.estimator)
+        return new
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")

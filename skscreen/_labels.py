@@ -42,6 +42,12 @@ def code_groups(groups: Any, n: int, name: str) -> tuple[Array, list[Hashable]]:
     return rank[codes], [labels[i] for i in order]
 
 
+def members_of(group: Array, n_groups: int) -> list[Array]:
+    """List the rows of each group, in one pass however many groups there are."""
+    ends = np.cumsum(np.bincount(group, minlength=n_groups))
+    return np.split(np.argsort(group, kind="stable"), ends[:-1])
+
+
 def group_index(labels: Sequence[Hashable]) -> pd.Index:
     """Make the index of a table with a row for each group."""
     return pd.Index(labels, name="group", tupleize_cols=False)
@@ -51,34 +57,21 @@ def locate(label: Any, labels: Sequence[Hashable], subject: str, among: str = "g
     """Find a label's position, or refuse it and suggest the nearest one."""
     if label in labels:
         return labels.index(label)
+    raise ValueError(not_among(label, labels, subject, among))
+
+
+def not_among(label: Any, labels: Sequence[Hashable], subject: str, among: str) -> str:
+    """Say that a label is unknown, and suggest the nearest one."""
     spelled = {str(known).strip().lower(): known for known in labels}
     near = difflib.get_close_matches(str(label).strip().lower(), spelled, n=1)
     hint = f" Did you mean {spelled[near[0]]!r}?" if near else ""
-    raise ValueError(
-        f"{subject} {plain(label)!r}, which is not among the {among}: {listing(labels)}.{hint}"
-    )
+    return f"{subject} {plain(label)!r}, which is not among the {among}: {listing(labels)}.{hint}"
 
 
 def listing(labels: Sequence[Any], most: int = 40) -> str:
     """List labels for a message."""
     more = f" and {len(labels) - most} more" if len(labels) > most else ""
     return ", ".join(repr(plain(label)) for label in labels[:most]) + more
-
-
-class RowValues(np.ndarray):
-    """An array that remembers the pandas index of the table it was computed from.
-
-    It lets a plan notice results computed from a reordered pool. Anything derived from it
-    forgets the index.
-    """
-
-    row_index: pd.Index | None = None
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return np.asarray(array)[()]
-
-    def __repr__(self) -> str:
-        return repr(np.asarray(self))
 
 
 def index_of(values: Any) -> pd.Index | None:
@@ -106,8 +99,8 @@ def check_order(values: Any, index: pd.Index | None, name: str, owner: str) -> N
         row = int(np.argmax(own.to_numpy() != index.to_numpy()))
         raise ValueError(
             f"The index of {name} holds the labels of {owner} in another order: row {row} is "
-            f"{plain(own[row])!r} against {plain(index[row])!r}. Put both in one order with "
-            ".loc or .reindex, or pass a plain array to pair them by position."
+            f"{plain(own[row])!r} against {plain(index[row])!r}. Put the pandas objects "
+            "that they come from in one order first, as with second.loc[first.index]."
         )
 
 
@@ -123,22 +116,32 @@ def shared_index(**arguments: Any) -> pd.Index | None:
 
 def align(values: Any, index: pd.Index, name: str, *, absent: Any = None) -> Any:
     """Put a Series in the pool's order. Labels that it lacks get `absent`, if that is given."""
-    if not isinstance(values, pd.Series):
-        check_order(values, index, name, "the pool")
+    if not isinstance(values, pd.Series) or values.index.equals(index):
         return values
-    if values.index.equals(index):
-        return values
-    if not (index.is_unique and values.index.is_unique):
+    labels, noun = values.index, "label" if index.name is None else f"{index.name!r} value"
+    if index.name is not None and labels.name is None and labels.equals(pd.RangeIndex(len(index))):
         raise ValueError(
-            f"{name} cannot be aligned with the pool: the indexes differ and labels repeat. "
-            "Pass an array in the pool's order."
+            f"The index of {name} is 0, 1, 2, ..., which is not in the pool's index of {noun}s, or "
+            f"only by chance. Index it by those. If it is in the pool's order, pass "
+            f"{name}.to_numpy()."
         )
-    unknown = values.index[~values.index.isin(index)]
-    if len(unknown):
+    for owner, own in (("the pool", index), (name, labels)):
+        if not own.is_unique:
+            repeated = own[own.duplicated()].unique()
+            raise ValueError(
+                f"{name} cannot be matched with the pool: {len(repeated):,} {noun}(s) repeat in "
+                f"{owner}, such as {listing(repeated, 5)}. Keep one row for each. If they repeat "
+                "in the pool, give all its rows in its own order."
+            )
+    if len(unknown := labels[~labels.isin(index)]):
         raise ValueError(
-            f"The index of {name} holds {plain(unknown[0])!r}, which is not in the pool's index. "
-            "Use the pool's labels, or pass an array in the pool's order."
+            f"{name} has {len(unknown):,} {noun}(s) not in the pool's index: "
+            f"{listing(unknown, 5)}. The pool's look like {listing(index[:3])}. Correct them, with "
+            "the same type and any leading zeros, or drop those rows."
         )
     if absent is None and len(values) < len(index):
-        raise ValueError(f"{name} has {len(values)} values for {len(index)} applicants.")
+        raise ValueError(
+            f"{name} has {len(values)} values for {len(index)} applicants. It lacks "
+            f"{listing(index[~index.isin(labels)], 5)}."
+        )
     return values.astype(object).reindex(index, fill_value=absent).infer_objects()

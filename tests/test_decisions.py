@@ -7,7 +7,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from skscreen import GroupCount, GroupUtility, Problem, ScreeningCount, ShortfallWarning, solve
+from skscreen import (
+    GroupCount,
+    GroupUtility,
+    PoolWarning,
+    Problem,
+    ScreeningCount,
+    ShortfallWarning,
+    solve,
+)
 from skscreen._plan import _lottery
 from skscreen.datasets import make_paper_example, make_paper_pool
 from skscreen.distributions import Discrete, Normal
@@ -168,7 +176,8 @@ def test_an_exact_target_is_not_overshot_with_leftover_money():
 def test_no_result_is_paid_for_and_judged_on_the_estimate():
     plan = solve(make_paper_example(budget=10_000))
     screened = plan.problem.screenable
-    result = plan.allocate(screened, np.full(13, np.nan))
+    with pytest.warns(PoolWarning, match="8 of the 8 screened"):
+        result = plan.allocate(screened, np.full(13, np.nan))
     assert (result.spent, result.utility) == (8 * 50 + 13 * 400, 7_750)
     assert_array_equal(plan.apply(screened, np.full(13, np.nan)), 1)
     assert_array_equal(plan.apply(~screened & screened, np.full(13, -9e9)), 1)
@@ -293,3 +302,21 @@ def test_a_draw_beyond_the_budget_warns_before_anyone_is_screened():
     plan = solve(Problem(Discrete([[-1_000, 1_000]] * 10), **terms))
     with pytest.warns(UserWarning, match="cost 300.*ScreeningCount"):
         plan.draw_screening(random_state=0)
+
+
+def test_rounding_cannot_carry_the_lottery_past_its_cap():
+    class Unlucky:
+        """Puts the comb where a sum that is a hair too long reaches one more tooth."""
+
+        permutation = staticmethod(np.random.default_rng(0).permutation)
+        integers = staticmethod(lambda high: high - 1)
+
+    drawn = _lottery.draw(np.full(30, 0.1 + 1e-10), np.zeros(30, dtype=int), 3, Unlucky())
+    assert drawn.sum() == 3
+
+
+@pytest.mark.parametrize("dust", [0.1 + 0.2 - 0.3, 1e-300])
+def test_results_that_are_zero_but_for_rounding(dust):
+    plan = solve(make_paper_example(screenable=True, constraints=[GroupUtility("thin", 3_000)]))
+    with pytest.warns(ShortfallWarning, match="by 3,000"):
+        assert plan.allocate(np.ones(13, dtype=bool), np.full(13, dust)).spent <= 2_000

@@ -7,14 +7,23 @@ PACKAGE = Path(skscreen.__file__).parent
 LAYERS = [
     ["__init__", "__main__", "datasets", "plotting"],
     ["evaluation"],
-    ["_allocator"],
+    ["_allocator", "_applicants"],
     ["_learning"],
     ["_tables"],
     ["_solver"],
     ["_plan"],
     ["_problem", "_limits", "_constraints"],
     ["distributions"],
-    ["_labels", "_validation", "_parallel", "_highs", "_version", "exceptions"],
+    [
+        "_labels",
+        "_stored_labels",
+        "_warnings",
+        "_validation",
+        "_parallel",
+        "_highs",
+        "_version",
+        "exceptions",
+    ],
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

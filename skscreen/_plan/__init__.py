@@ -3,5 +3,6 @@
 from ._allocation import Allocation
 from ._earnings import Earnings, Trial
 from ._plan import Plan
+from ._results import Revealed
 
-__all__ = ["Allocation", "Earnings", "Plan", "Trial"]
+__all__ = ["Allocation", "Earnings", "Plan", "Revealed", "Trial"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from .._limits import COST, SCREENINGS, UTILITY, sum_by
 from .._validation import Array, amount
+from .._warnings import warn
 from ..exceptions import ShortfallWarning
 from ._policy import cutoffs
 from ._rounding import ROUNDING, choose_whole
@@ -29,6 +29,8 @@ class Allocation(Report):
         The decisions, in the pool's order.
     screened : ndarray of bool of shape (n,)
         Who was screened.
+    no_result : ndarray of bool of shape (n,)
+        Who was screened and gave no result. They are judged on the earlier estimate.
     spent : float
         The cost of screening and allocation together.
     utility : float
@@ -59,6 +61,7 @@ class Allocation(Report):
         problem = plan.problem
         self.plan, self.problem = plan, problem
         self.screened, self.allocated = screened, allocated
+        self.no_result = screened & np.isnan(revealed)
         self._revealed, self._rule, self._prices = revealed, rule, prices
         cost = screened * problem.screening_cost + allocated * problem.allocation_cost
         columns = allocated * final_estimates(plan, revealed), cost, allocated, screened
@@ -69,6 +72,7 @@ class Allocation(Report):
 
     def summary(self) -> pd.DataFrame:
         table = super().summary().astype({"screened": int, "allocated": int})
+        table["no_result"] = np.bincount(self.problem._codes[self.no_result], minlength=len(table))
         for floor in ("utility_floor", "count_floor"):
             if f"{floor}_slack" in table:
                 table[f"{floor}_shortfall"] = 0.0 - table[f"{floor}_slack"].fillna(0).clip(upper=0)
@@ -81,9 +85,10 @@ class Allocation(Report):
         -------
         DataFrame
             The columns of :meth:`Plan.to_frame`, with the ``cutoff`` and the ``decision`` now
-            final, and ``screened``, ``revealed``, ``final_estimate``, ``allocated`` and
-            ``reason``. The reason is "above cutoff", "below cutoff", or "at the margin" where
-            the lottery or the fit to the limits decided.
+            final, and ``screened``, ``revealed``, ``final_estimate``, ``allocated``,
+            ``reason`` and ``no_result``. The reason is "above cutoff", "below cutoff", or "at the
+            margin" where the lottery or the fit to the limits decided. It begins with "no
+            result, " for those who were screened and gave none.
 
         Examples
         --------
@@ -103,7 +108,8 @@ class Allocation(Report):
         clear &= self.allocated == (estimate > cutoff)
         decisions = ["decline", "decline after screening", "fund without screening"]
         decisions.append("fund after screening")
-        why = np.array(["at the margin", "below cutoff", "above cutoff"], dtype=object)
+        reasons = ["at the margin", "below cutoff", "above cutoff"]
+        why = np.array([reasons, [f"no result, {reason}" for reason in reasons]], dtype=object)
         return (
             self.plan.to_frame()
             .drop(columns="decision")
@@ -114,7 +120,8 @@ class Allocation(Report):
                 final_estimate=estimate,
                 allocated=self.allocated,
                 decision=np.array(decisions, dtype=object)[2 * self.allocated + self.screened],
-                reason=why[clear * (1 + self.allocated)],
+                reason=why[self.no_result.astype(int), clear * (1 + self.allocated)],
+                no_result=self.no_result,
             )
         )
 
@@ -122,9 +129,10 @@ class Allocation(Report):
         return self.screened
 
     def _headline(self) -> str:
+        silent = f"; {self.no_result.sum():,} screened gave no result" * bool(self.no_result.any())
         return (
             f"Allocation: {self.allocated.sum():,} of {len(self.allocated):,} applicants funded, "
-            f"{number(self.spent)} spent, estimated utility {number(self.utility)}"
+            f"{number(self.spent)} spent, estimated utility {number(self.utility)}{silent}"
         )
 
 
@@ -164,10 +172,9 @@ def allocate_within_budget(
     slack = allocation._slack()
     if (missed := np.flatnonzero(slack < 0)).size:
         misses = "; ".join(f"{limits.name[row]} by {number(-slack[row])}" for row in missed)
-        warnings.warn(
+        warn(
             f"These results do not allow every constraint to be met. The allocation comes as "
             f"close as it can, and misses {misses}. summary() shows the shortfall.",
             ShortfallWarning,
-            stacklevel=3,
         )
     return allocation

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._validation import Array
+from .._warnings import warn
 from ..exceptions import PilotWarning
 from ._allocation import final_estimates
 from ._plan import Plan
@@ -39,12 +39,11 @@ class Trial:
         """What the plan earns."""
         screen = self.plan.screen_proba
         if (blank := screen @ np.isnan(self.revealed)) > 0.1 * screen.sum():
-            warnings.warn(
+            warn(
                 f"{blank / screen.sum():.0%} of those whom the plan screens have no screening "
                 "result in these rows. They are charged and reveal nothing, which understates "
                 "what screening earns. Score on rows that were screened.",
                 PilotWarning,
-                stacklevel=4,
             )
         return self.earnings(screen)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from typing import Any
 
 import numpy as np
@@ -23,10 +22,13 @@ from .._validation import (
     require,
     to_floats,
 )
+from .._warnings import warn
 from . import _lottery, _storage
 from ._allocation import Allocation, allocate_within_budget
 from ._policy import Policy, cutoffs
+from ._results import check_pairing
 from ._rounding import ROUNDING
+from ._surprises import warn_of_surprises
 from ._tables import Report, number, plan_categories, reasons
 
 # One seed may be given to every step, so each step has its own stream.
@@ -137,6 +139,7 @@ class Plan(Report):
     def _results(self, screened: Any, revealed: Any) -> tuple[Array, Array]:
         """Check the results, and blank those that do not count."""
         index = self.problem.index
+        check_pairing(revealed, index, self.problem._fingerprint)
         screened = as_mask(align(screened, index, "screened"), len(index), "screened")
         revealed = to_floats(align(revealed, index, "revealed", absent=np.nan), "revealed")
         check_length(revealed, len(index), "revealed")
@@ -167,16 +170,22 @@ class Plan(Report):
         4
         """
         cap, rng = self.problem._limits.cap(SCREENINGS), as_generator(random_state, _SCREENING)
-        screened = _lottery.draw(self._policy.screen, self.problem._codes, cap, rng)
+        screened = _lottery.draw(self._policy.screen, self._strata(), cap, rng)
         cost = (screened * self.problem.screening_cost).sum()
         if cost > self.problem._limits.cap(COST) * (1 + ROUNDING):
-            warnings.warn(
+            warn(
                 f"This draw's screenings alone cost {number(cost)}, more than the budget, which "
                 "the plan keeps only on average. To keep it in every draw, solve again with a "
-                "whole-number ScreeningCount that the budget covers.",
-                stacklevel=2,
+                "whole-number ScreeningCount that the budget covers."
             )
         return screened
+
+    def _strata(self) -> Array:
+        """Return the sets of applicants within which the lottery is balanced."""
+        problem = self.problem
+        if not problem._watched:
+            return problem._codes
+        return problem._limits.blocks(len(problem.group_labels))[problem._codes]
 
     def allocate(
         self, screened: Any, revealed: Any, *, hard_budget: bool = True, random_state: Seed = None
@@ -199,6 +208,8 @@ class Plan(Report):
 
         Warns
         -----
+        PoolWarning
+            If far more results are lacking than chance explains, or they are far from expected.
         ShortfallWarning
             If, under a hard budget, the results do not allow a constraint to be met.
 
@@ -214,12 +225,7 @@ class Plan(Report):
         3600.0
         """
         screened, revealed = self._results(screened, revealed)
-        if stray := int((screened & ~self.problem.screenable).sum()):
-            warnings.warn(
-                f"{stray:,} of the screened applicants are not screenable. They are charged for "
-                "it, but check that `screened` is in the pool's order.",
-                stacklevel=2,
-            )
+        warn_of_surprises(self.problem, screened, revealed)
         rng = as_generator(random_state, _ALLOCATION)
         if hard_budget:
             return allocate_within_budget(self, screened, revealed, rng)
@@ -253,7 +259,7 @@ class Plan(Report):
         rows = np.flatnonzero((self._policy.screen > 0) | (self._policy.outright % 1 > 0))
         policy, cap = self._policy[rows], problem._limits.cap(SCREENINGS)
         certain = np.delete(self._policy.outright * problem.allocation_cost, rows).sum()
-        group, screening_cost = problem._codes[rows], problem.screening_cost[rows]
+        group, screening_cost = self._strata()[rows], problem.screening_cost[rows]
         allocation_cost = problem.allocation_cost[rows]
         spent = np.full(as_count(n_draws, "n_draws"), certain)
         for i in range(len(spent) if len(rows) else 0):

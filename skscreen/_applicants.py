@@ -1,0 +1,100 @@
+"""A table of applicants, read as the pilot was."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._labels import listing
+from ._learning._model import PilotModel, Results
+from ._learning._pool_check import PoolCheck
+from ._tables import _terms
+from ._tables._codes import looks_like_a_code
+from ._tables._columns import Numbers
+from ._tables._people import read_ids
+from ._tables._schema import Rows
+from ._tables._table import Table
+from ._validation import Array
+from ._warnings import warn
+from .exceptions import PoolWarning
+
+
+class Applicants:
+    """Each column is read once, and only when it is needed."""
+
+    def __init__(
+        self, X: Any, model: PilotModel, labels: Sequence[Hashable], *, allow_new_groups: bool
+    ) -> None:
+        self.model, self.roles = model, model.roles
+        self.table = Table.read(X).matched(
+            self.roles.columns, self.roles.withheld, self.roles.unneeded
+        )
+        self.group = _terms.known_groups(
+            self.table, self.roles.group, labels, allow_new=allow_new_groups
+        )
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @cached_property
+    def known(self) -> Rows:
+        """The features that are known before screening."""
+        return self.model.schema.read(self.table.frame, self.roles.known)
+
+    @cached_property
+    def ids(self) -> pd.Index | None:
+        """The applicants' ids, if the allocator has an id column."""
+        column = self.roles.applicant_id
+        return None if column is None else read_ids(self.table, column)
+
+    def results(self, among: Array | None, purpose: str) -> Results:
+        """Read the screening results of some rows, or of all."""
+        self.table.require_all(purpose)
+        return self.model.results(
+            self.known, np.ones(len(self), dtype=bool) if among is None else among
+        )
+
+    def after_screening(self, results: Results) -> Array:
+        """Return the estimate for each row that has a result, on the model's working scale."""
+        return self.model.estimate_after(results.rows, self.group[results.positions])
+
+    def pool_check(self, terms: Sequence[Hashable]) -> PoolCheck:
+        """Prepare to compare the known columns with the pilot's. `terms` are costs or utilities."""
+        ignored = [name for name in terms if name in self.roles.hidden]
+        values = self.known.values | self.model.schema.read(self.table.frame, ignored).values
+        rows = Rows(self.table.frame, values)
+        return PoolCheck.of(self.model, rows, self.group, screened=False, terms=terms)
+
+    def results_check(self, results: Results, columns: Sequence[Hashable]) -> PoolCheck:
+        """Prepare to compare some columns of the rows that have a result."""
+        group = self.group[results.positions]
+        return PoolCheck.of(self.model, results.rows, group, screened=True, only=columns)
+
+    def warn_of_repeats(self) -> None:
+        """Warn if an id is in a pool more than once."""
+        if self.ids is not None and not self.ids.is_unique:
+            repeated = self.ids[self.ids.duplicated()].unique()
+            warn(
+                f"{len(repeated):,} id(s) are in the pool more than once: {listing(repeated, 5)}. "
+                "Each row is planned as an applicant of its own, and could be funded. If a join "
+                "has copied rows, drop the copies. If not, give each row its own applicant_id.",
+                PoolWarning,
+            )
+
+    def warn_of_coded_terms(self, terms: Sequence[Hashable]) -> None:
+        """Warn if a cost or a utility holds what the pilot used as a code for missing."""
+        for name in terms:
+            reading = self.model.schema.readings.get(name)
+            if isinstance(reading, Numbers) and any(map(looks_like_a_code, reading.codes)):
+                coded = reading.coded(reading.read(self.table.frame[name]))
+                if found := [x for x, rows in zip(reading.codes, coded, strict=True) if rows.any()]:
+                    warn(
+                        f"Column {name!r} holds {listing(found)}, which looks like a code for "
+                        "missing, yet it counts as a cost or a utility. Fill in the amounts. If it "
+                        f'is a true value, fit with read_as={{{name!r}: "number"}}.',
+                        PoolWarning,
+                    )

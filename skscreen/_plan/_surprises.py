@@ -1,0 +1,57 @@
+"""Warnings about a set of screening results that is not what the plan expected."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from .._problem import Problem
+from .._validation import Array
+from .._warnings import warn
+from ..exceptions import PoolWarning
+from ._tables import number
+
+# Some people never answer. It takes this share, and this little chance of that many if 1 in 10
+# were silent, to suggest that results were lost.
+_MANY_SILENT, _USUALLY_SILENT, _UNLIKELY = 0.25, 0.1, 1e-3
+# Results are off if their mean misses by this many standard deviations of one result, and by
+# this many standard errors. A model's own bias is far smaller.
+_FAR_OFF, _BEYOND_CHANCE, _ENOUGH_RESULTS = 0.75, 6, 20
+_WIDER = 5  # times the expected spread, which no model underestimates so much
+
+
+def warn_of_surprises(problem: Problem, screened: Array, revealed: Array) -> None:
+    """Warn if people were screened who cannot be, or if results are lacking or far off."""
+    if stray := int((screened & ~problem.screenable).sum()):
+        warn(
+            f"{stray:,} of the screened applicants are not screenable. They are charged for it, "
+            "but check that `screened` is in the pool's order."
+        )
+    asked = screened & problem.screenable
+    n, silent = int(asked.sum()), int((asked & np.isnan(revealed)).sum())
+    if silent > _MANY_SILENT * n and special.bdtrc(silent - 1, n, _USUALLY_SILENT) < _UNLIKELY:
+        warn(
+            f"{silent:,} of the {n:,} screened applicants have no result. They are charged, and "
+            "judged on the estimate from before screening. Check that the results were joined to "
+            "the right rows.",
+            PoolWarning,
+        )
+
+    rows = np.flatnonzero(asked & ~np.isnan(revealed) & (problem.distribution.std > 0))
+    if len(rows) < _ENOUGH_RESULTS:
+        return
+    mean, spread = (
+        problem.distribution.mean[rows],
+        np.sqrt(np.mean(problem.distribution.std[rows] ** 2)),
+    )
+    change = (revealed[rows] - mean) / spread
+    shifted = abs(change.mean()) > max(_FAR_OFF, _BEYOND_CHANCE / np.sqrt(len(rows)))
+    if shifted or np.median(np.abs(change)) > _WIDER:
+        warn(
+            f"The screening results are unlike what the plan expected: they average "
+            f"{number(revealed[rows].mean())} and move the estimates by "
+            f"{number(spread * change.std())}, against {number(mean.mean())} and {number(spread)}. "
+            "Check that they are expected utilities, as reveal gives them, and in the "
+            "pilot's units.",
+            PoolWarning,
+        )
