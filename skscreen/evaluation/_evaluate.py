@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.model_selection import KFold, check_cv
+from sklearn.model_selection import KFold
 
 from .._allocator import ScreeningAllocator
 from .._labels import group_index
 from .._limits import UTILITY
 from .._parallel import run_jobs
 from .._plan._tables import as_html, as_text, number
+from .._tables._people import read_clusters, split_rows
 from .._tables._table import Table
 from .._tables._target import read_weights, read_y
-from .._validation import Array, Seed, as_count, as_generator, as_number, chunks, draw_seed
-from ._influence import influences
-from ._unwrap import fit_weighted, unwrap
+from .._validation import Array, Seed, as_count, as_generator, as_number, draw_seed
+from .._warnings import filters_kept
+from ._bootstrap import Placed, resample
+from ._influence import Influence, influences
+from ._unwrap import fit_through, unwrap, with_pool_size
 
-_FIGURES = ("earned", "no_screening", "gain", "promised", "overpromise")
-_BATCH = 250  # resamples in one job
+_FIGURES: dict[str, Callable[[Array, Array, Array], Array]] = {
+    "earned": lambda earned, unscreened, promised: earned,
+    "no_screening": lambda earned, unscreened, promised: unscreened,
+    "gain": lambda earned, unscreened, promised: earned - unscreened,
+    "promised": lambda earned, unscreened, promised: promised,
+    "overpromise": lambda earned, unscreened, promised: promised - earned,
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,9 +94,10 @@ class _Fold(NamedTuple):
     rows: Array
     labels: list[Hashable]
     totals: Array  # (3, n_groups): earned, unscreened and promised
-    influence: Array  # (3, n_rows, n_groups)
+    influences: list[Influence]  # on the same three
 
 
+@filters_kept()
 def evaluate(
     allocator: Any,
     X: Any,
@@ -96,6 +105,7 @@ def evaluate(
     *,
     cv: Any = 5,
     sample_weight: Any = None,
+    groups: Any = None,
     n_bootstrap: int = 2_000,
     confidence: float = 0.95,
     n_jobs: int | None = None,
@@ -110,13 +120,16 @@ def evaluate(
     Parameters
     ----------
     allocator : ScreeningAllocator, or a pipeline or search that ends in one
-        It is cloned. If it has no `pool_size`, its limits are taken to be for ``len(X)``.
+        It is not changed. If it has no `pool_size`, its limits are taken to be for ``len(X)``.
     X, y
         The pilot, as in :meth:`ScreeningAllocator.fit`.
     cv : int, splitter, list of splits or "prefit", default=5
         An int gives shuffled folds. "prefit" judges a fitted allocator on all of X.
     sample_weight : array-like of shape (n,), optional
         Used in fitting and in judging.
+    groups : array-like of shape (n,), optional
+        scikit-learn's groups, such as households. Rows that share one, or share an
+        `applicant_id`, stay in one fold and are resampled together.
     n_bootstrap : int, default=2000
         The number of resamples.
     confidence : float, default=0.95
@@ -151,77 +164,71 @@ def evaluate(
     table = Table.read(X, "pilot")
     y = read_y(y, table)
     weight = None if sample_weight is None else read_weights(sample_weight, table)
+    prefit, allocators = isinstance(cv, str) and cv == "prefit", list[ScreeningAllocator]()
+    sized = with_pool_size(allocator, len(table), allocators)
+    cluster = read_clusters(table, _id_column(allocators, table), groups)
     splits: list[Any] = [(None, np.arange(len(table)))]
-    if not (isinstance(cv, str) and cv == "prefit"):
+    if not prefit:
         if cv is None or isinstance(cv, int | np.integer):
             cv = KFold(cv or 5, shuffle=True, random_state=draw_seed(rng))
-        splits = list(check_cv(cv).split(table.frame, y))
-        allocator = _with_pool_size(clone(allocator), len(table))
+        splits = split_rows(cv, table.frame, y, cluster)
     options: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose}
-    jobs = [(allocator, table, y, weight, train, test) for train, test in splits]
+    jobs = [(sized, table, y, weight, cluster, train, test) for train, test in splits]
     folds = list(run_jobs(_judge_fold, jobs, label="Folds", **options))
 
     labels = list(dict.fromkeys(label for fold in folds for label in fold.labels))
-    totals, influence = np.zeros((3, len(labels))), np.zeros((3, len(table), len(labels)))
+    number = {label: i for i, label in enumerate(labels)}
+    cluster = np.arange(len(table)) if cluster is None else cluster
+    totals, placed = np.zeros((3, len(number) + 1)), []
     for fold in folds:
-        at = np.array([labels.index(label) for label in fold.labels])
+        at = np.array([number[label] for label in fold.labels])
         totals[:, at] += fold.totals
-        # A row that several folds hold out is resampled as one.
-        influence[:, fold.rows[:, None], at] += fold.influence - fold.influence.mean(
-            1, keepdims=True
-        )
-    held_out = sum(len(fold.rows) for fold in folds)
-    estimate, influence = _figures(totals / held_out), _figures(influence / held_out)
+        placed.append([Placed(x, cluster[fold.rows], at) for x in fold.influences])
+    totals[:, -1] = totals.sum(axis=1)
+    by_total = list(zip(*placed, strict=True))
+    shifts = resample(by_total, cluster.max() + 1, len(number), n_bootstrap, rng, **options)
 
-    by_row = influence.transpose(1, 0, 2).reshape(len(table), -1)
-    sizes = [len(range(n_bootstrap)[batch]) for batch in chunks(n_bootstrap, _BATCH)]
-    batches = [(by_row, size, int(rng.integers(2**63))) for size in sizes]
-    shifts = np.vstack(list(run_jobs(_resample, batches, label="Bootstrap", **options)))
-    ends = np.quantile(shifts, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
-    low, high = estimate + ends.reshape(2, *estimate.shape)
-    columns = {
-        name + suffix: values[i]
-        for i, name in enumerate(_FIGURES)
-        for suffix, values in (("", estimate), ("_low", low), ("_high", high))
-    }
+    columns, held_out = {}, sum(len(fold.rows) for fold in folds)
+    for name, figure in _FIGURES.items():
+        low, high = np.quantile(
+            figure(*shifts), [(1 - confidence) / 2, (1 + confidence) / 2], axis=0
+        )
+        for suffix, shift in (("", 0), ("_low", low), ("_high", high)):
+            columns[name + suffix] = (figure(*totals) + shift) / held_out
     frame = pd.DataFrame(columns)
     by_group = frame.iloc[:-1].set_axis(group_index(labels))
     return Evaluation(frame.iloc[-1].rename("overall"), by_group, confidence)
 
 
-def _figures(values: Array) -> Array:
-    """Go from three figures by group to all five, with the sum over groups as the last group."""
-    earned, unscreened, promised = np.concatenate([values, values.sum(-1, keepdims=True)], axis=-1)
-    return np.array([earned, unscreened, earned - unscreened, promised, promised - earned])
-
-
-def _with_pool_size(estimator: Any, n: int) -> Any:
-    for part in (estimator, *estimator.get_params().values()):
-        if isinstance(part, ScreeningAllocator) and part.pool_size is None:
-            part.pool_size = n
-    return estimator
+def _id_column(allocators: list[ScreeningAllocator], table: Table) -> Hashable:
+    """Find the column of X that says who a row is."""
+    keys = [
+        allocator.applicant_id for allocator in allocators if allocator.applicant_id is not None
+    ]
+    return table.find(keys[0], "applicant_id") if keys else None
 
 
 def _judge_fold(
-    estimator: Any, table: Table, y: Array, weight: Array | None, train: Array | None, test: Array
+    estimator: Any,
+    table: Table,
+    y: Array,
+    weight: Array | None,
+    cluster: Array | None,
+    train: Array | None,
+    test: Array,
 ) -> _Fold:
     if train is not None:
         estimator = clone(estimator)
-        fit_weighted(
-            estimator, table.rows(train), y[train], None if weight is None else weight[train]
-        )
+        extras = (None if x is None else x[train] for x in (weight, cluster))
+        fit_through(estimator, table.rows(train), y[train], *extras)
     allocator, X = unwrap(estimator, table.rows(test))
-    trial = allocator._trial(X, y[test], None if weight is None else weight[test])
+    # Among many small groups, some are in one fold alone.
+    trial = allocator._trial(
+        X, y[test], None if weight is None else weight[test], allow_new_groups=train is not None
+    )
     problem = trial.plan.problem
     n_groups, both = len(problem.group_labels), (trial.with_screening, trial.without_screening)
     totals = [np.bincount(problem._codes, earnings.utility, n_groups) for earnings in both]
     totals.append(trial.plan._totals[UTILITY])
     influence = influences(trial, problem._codes, n_groups)
     return _Fold(np.asarray(test), problem.group_labels, np.array(totals), influence)
-
-
-def _resample(influence: Array, size: int, seed: int) -> Array:
-    rng, n = np.random.default_rng(seed), len(influence)
-    return np.array(
-        [np.bincount(rng.integers(n, size=n), minlength=n) @ influence for _ in range(size)]
-    )

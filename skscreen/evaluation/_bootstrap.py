@@ -1,0 +1,86 @@
+"""The paired bootstrap of held-out rows, in memory that does not grow as rows times groups."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._parallel import run_jobs
+from .._validation import Array, chunks
+from ._influence import Influence
+
+_BATCH = 250  # resamples in one job
+_MOST_COUNTS = 4_000_000  # drawn at one time
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A fold's influence, with its rows' clusters and its groups' numbers in the whole pilot."""
+
+    influence: Influence
+    cluster: Array
+    groups: Array
+
+
+@dataclass(frozen=True)
+class _Linear:
+    """A total by group, as ``counts @ (own - use @ exchange)`` for the counts of each cluster."""
+
+    own: Any
+    use: Any
+    exchange: Array
+
+    @classmethod
+    def of(cls, folds: Sequence[Placed], n_clusters: int, n_groups: int) -> _Linear:
+        own, uses, exchanges = sparse.csr_array((n_clusters, n_groups)), [], []
+        for fold in folds:
+            part, n = fold.influence.centred(), len(fold.cluster)
+            at = fold.cluster, fold.groups[part.group]
+            own = own + sparse.csr_array((part.own, at), shape=own.shape)
+            member = sparse.csr_array((np.ones(n), (fold.cluster, np.arange(n))), (n_clusters, n))
+            uses.append(member @ sparse.csr_array(part.use))
+            exchanges.append(np.zeros((len(part.exchange), n_groups)))
+            exchanges[-1][:, fold.groups] = part.exchange
+        return cls(own, sparse.hstack(uses, format="csr"), np.vstack(exchanges))
+
+    def __call__(self, counts: Array) -> Array:
+        return counts @ self.own - (counts @ self.use) @ self.exchange
+
+
+def resample(
+    totals: Sequence[Sequence[Placed]],
+    n_clusters: int,
+    n_groups: int,
+    size: int,
+    rng: np.random.Generator,
+    **options: Any,
+) -> Array:
+    """Return how far each total moves in each resample, as (n_totals, size, n_groups + 1).
+
+    The last group is everyone. Rows that share a cluster are drawn together.
+    """
+    linear = [_Linear.of(folds, n_clusters, n_groups) for folds in totals]
+    batches = chunks(size, _BATCH)
+    jobs = [(linear, len(range(size)[batch]), int(rng.integers(2**63))) for batch in batches]
+    shifts = np.empty((len(totals), size, n_groups + 1))
+    for batch, moved in zip(
+        batches, run_jobs(_batch, jobs, label="Bootstrap", **options), strict=True
+    ):
+        shifts[:, batch, :-1], shifts[:, batch, -1] = moved, moved.sum(axis=2)
+    return shifts
+
+
+def _batch(linear: list[_Linear], size: int, seed: int) -> Array:
+    rng, n = np.random.default_rng(seed), linear[0].own.shape[0]
+    parts = []
+    for part in chunks(size, 1 + _MOST_COUNTS // n):
+        counts = np.array(
+            [np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(size)[part]],
+            dtype=float,
+        )
+        parts.append([total(counts) for total in linear])
+    return np.concatenate(parts, axis=1)
