@@ -2,12 +2,14 @@ import os
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from skscreen import ScreeningAllocator
 from skscreen.datasets import make_lending
 from tests.lending import TERMS
 
 os.environ["MPLBACKEND"] = "agg"
+threadpool_limits(1)  # the tests themselves run in parallel
 
 
 @pytest.fixture(scope="session")
