@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from ._stdout import without_lines
+from ._tolerances import CAP, FLOOR, LP
 from ._validation import Array
 from .exceptions import SolverError
 
 TIME_LIMIT = 600.0  # seconds for any one program, whichever solver runs it
+_STEPS_EACH = 5  # for each row and variable. The simplex method needs about one, or else is stalled
 _OPTIMAL, _LIMIT_REACHED, _REFUSED, _NUMERICAL = 0, 1, 2, 4
 
 
@@ -18,7 +21,7 @@ class Solution(NamedTuple):
     """The variables, and each row's price (zero or more)."""
 
     x: Array
-    prices: Array
+    duals: Array
 
 
 def linear_program(
@@ -28,15 +31,18 @@ def linear_program(
     bounds = np.empty((len(cost), 2))
     bounds[:, 0], bounds[:, 1] = lower, upper
     rows = {"A_ub": matrix, "b_ub": limit} if len(limit) else {}
-    for tolerance, presolve in ((1e-10, False), (1e-9, True), (1e-7, True)):
+    # Where HiGHS stalls or reports numerical trouble, it gets as much room as the promises leave.
+    for tolerance, presolve in ((LP, False), (CAP, True), (FLOOR, True)):
         options = {
             "presolve": presolve,
             "primal_feasibility_tolerance": tolerance,
             "dual_feasibility_tolerance": tolerance,
+            "simplex_dual_edge_weight_strategy": "devex",  # a third quicker on our sparse LPs
             "time_limit": TIME_LIMIT,
+            "maxiter": None if tolerance == FLOOR else _STEPS_EACH * (len(cost) + len(limit) + 100),
         }
         result = optimize.linprog(cost, **rows, bounds=bounds, method="highs", options=options)
-        if result.status != _NUMERICAL:
+        if result.status not in (_LIMIT_REACHED, _NUMERICAL):
             break
     if _is_infeasible(result):
         return None
@@ -61,13 +67,15 @@ def integer_program(
     nodes: int,
 ) -> Array | None:
     """Minimise as above with some variables `whole`, to within a relative gap or a node limit."""
-    result = optimize.milp(
-        cost,
-        constraints=optimize.LinearConstraint(matrix, ub=limit),
-        integrality=whole,
-        bounds=optimize.Bounds(lower, upper),
-        options={"mip_rel_gap": gap, "node_limit": nodes, "time_limit": TIME_LIMIT},
-    )
+    # The HiGHS in some SciPy releases prints a line for its developers, whatever it is told.
+    with without_lines(b"HighsMipSolverData::"):
+        result = optimize.milp(
+            cost,
+            constraints=optimize.LinearConstraint(matrix, ub=limit),
+            integrality=whole,
+            bounds=optimize.Bounds(lower, upper),
+            options={"mip_rel_gap": gap, "node_limit": nodes, "time_limit": TIME_LIMIT},
+        )
     if result.x is not None or _is_infeasible(result):
         return result.x
     # SciPy does not know HiGHS's status for the node limit, and reports it as "other".

@@ -19,6 +19,8 @@ _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "na": (type(pd.NA), lambda _: None, lambda _: pd.NA),
     "nat": (type(pd.NaT), lambda _: None, lambda _: pd.NaT),
     "tuple": (tuple, lambda x: list(map(encode, x)), lambda x: tuple(map(decode, x))),
+    "list": (list, lambda x: list(map(encode, x)), lambda x: list(map(decode, x))),
+    "mapping": (dict, lambda x: encode(list(x.items())), lambda x: dict(decode(x))),
     "timestamp": (datetime.datetime, lambda x: x.isoformat(), pd.Timestamp),
     "date": (datetime.date, lambda x: x.isoformat(), datetime.date.fromisoformat),
     "timedelta": (datetime.timedelta, lambda x: pd.Timedelta(x).isoformat(), pd.Timedelta),

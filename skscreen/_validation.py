@@ -9,8 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ._tolerances import CAP, ROUNDING
+
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+
+_SHORTEST_RUN = 16  # rows of one part in a row, from which adding up runs beats bincount
 
 
 def plain(value: Any) -> Any:
@@ -26,10 +30,11 @@ def amount(value: float) -> str:
 def round_toward(value: float, side: int, digits: int) -> float:
     """Round an edge of the feasible up (side 1) or down (side -1), to safely within it."""
     nearest = float(f"{value:.{digits}g}")
-    if -2e-11 * abs(value) <= side * (nearest - value) <= 2e-9 * abs(value):  # a round figure
+    unknown, margin = 20 * ROUNDING * abs(value), 2 * CAP * abs(value)
+    if -unknown <= side * (nearest - value) <= margin:  # a round figure
         return nearest
     step = 10.0 ** (np.floor(np.log10(abs(value))) + 1 - digits)
-    inside = side * np.ceil((side * value + 2e-9 * abs(value)) / step) * step
+    inside = side * np.ceil((side * value + margin) / step) * step
     return float(f"{inside:.{digits}g}")
 
 
@@ -49,6 +54,13 @@ def as_count(value: Any, name: str, *, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
     return int(value)
+
+
+def as_flag(value: Any, name: str) -> bool:
+    """Check one True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
 
 
 def to_floats(values: Any, name: str) -> Array:
@@ -129,6 +141,18 @@ def take(array: Array, rows: Array | slice) -> Array:
 def chunks(n: int, size: int = 1 << 15) -> list[slice]:
     """Cover n rows with slices. Those of the default size stay in the processor's cache."""
     return [slice(start, start + size) for start in range(0, n, size)]
+
+
+def sum_by(part: Array, n_parts: int, *columns: Array) -> Array:
+    """Sum each column within parts."""
+    starts = np.flatnonzero(np.concatenate([[True], part[1:] != part[:-1]]))
+    if _SHORTEST_RUN * len(starts) <= len(part):
+        part, columns = (
+            part[starts],
+            tuple(np.add.reduceat(x, starts, dtype=float) for x in columns),
+        )
+    part = part.astype(np.intp, copy=False)
+    return np.array([np.bincount(part, column, n_parts) for column in columns], dtype=float)
 
 
 def is_repeated(array: Array) -> bool:

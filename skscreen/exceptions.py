@@ -6,6 +6,7 @@ __all__ = [
     "PilotWarning",
     "PoolWarning",
     "ShortfallWarning",
+    "SlackBudgetWarning",
     "SolverError",
 ]
 
@@ -82,4 +83,15 @@ class ShortfallWarning(UserWarning):
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", ShortfallWarning)  # say, in a simulation
+    """
+
+
+class SlackBudgetWarning(UserWarning):
+    """The plan pays more for screening than it adds, because the money has no other use.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", SlackBudgetWarning)  # unspent money is lost anyway
     """
