@@ -1,0 +1,106 @@
+"""The applicants of a problem, as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from .._validation import Array, is_repeated, sum_by, take
+from ..distributions import Distribution
+from ..distributions._access import subset, tail_at
+from ._amounts import Amounts
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The utility of an allocation if its outcome is bad, and if it is good."""
+
+    bad: Array
+    good: Array
+
+    def __getitem__(self, rows: Array | slice) -> Outcomes:
+        return Outcomes(take(self.bad, rows), take(self.good, rows))
+
+    @property
+    def span(self) -> Array:
+        """What a bad outcome loses. It is infinite where the utility cannot tell the outcome."""
+        return np.where(self.good != self.bad, self.good - self.bad, np.inf)
+
+    def bad_outcomes(self, utility: Array, allocations: Array | float) -> Array:
+        """Return how many of some allocations turn out bad, given the utility that they bring."""
+        return (self.good * allocations - utility) / self.span
+
+    def probability(self, estimate: Array) -> Array:
+        """Read an estimate as the chance of the good outcome, or NaN where it says nothing."""
+        return np.where(
+            self.good != self.bad, np.clip((estimate - self.bad) / self.span, 0, 1), np.nan
+        )
+
+
+@dataclass(frozen=True)
+class Pool:
+    """One entry for each applicant. A term that all share is one number, broadcast."""
+
+    distribution: Distribution
+    screening_cost: Array
+    allocation_cost: Array
+    screenable: Array
+    response_rate: Array
+    weight: Array  # how many applicants the row stands for
+    part: Array  # the group, or inside the solver the cell
+    outcomes: Outcomes | None
+
+    def __len__(self) -> int:
+        return len(self.part)
+
+    def __getitem__(self, rows: Array | slice) -> Pool:
+        terms = {x.name: getattr(self, x.name) for x in fields(self)}
+        arrays = {name: take(x, rows) for name, x in terms.items() if isinstance(x, np.ndarray)}
+        return Pool(
+            distribution=subset(self.distribution, rows),
+            outcomes=self.outcomes and self.outcomes[rows],
+            **arrays,
+        )
+
+    @property
+    def mean(self) -> Array:
+        """The estimates before screening."""
+        return self.distribution.mean
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether any row stands for other than one applicant."""
+        return bool(self.weight[0] != 1 if is_repeated(self.weight) else (self.weight != 1).any())
+
+    def tail(self, rows: Array, cutoff: Array) -> tuple[Array, Array]:
+        """Return ``P(D > cutoff)`` and ``E[D; D > cutoff]`` for some rows."""
+        return tail_at(subset(self.distribution, rows), cutoff)
+
+    def amounts(self, utility: Array, allocations: Array, screenings: Array) -> Amounts:
+        """Complete each row's amounts from three of them, times the row's weight."""
+        return Amounts.of(len(self), **self._figures(utility, allocations, screenings))
+
+    def totals(
+        self, utility: Array, allocations: Array, screenings: Array, n_parts: int
+    ) -> Amounts:
+        """Add up the same within parts."""
+        figures = self._figures(utility, allocations, screenings)
+        sums = sum_by(self.part, n_parts, *figures.values())
+        return Amounts.of(n_parts, **dict(zip(figures, sums, strict=True)))
+
+    def _figures(self, utility: Array, allocations: Array, screenings: Array) -> dict[str, Array]:
+        if self.is_weighted:
+            utility, allocations, screenings = (
+                self.weight * x for x in (utility, allocations, screenings)
+            )
+        figures = {
+            "utility": utility,
+            "allocation_cost": allocations * self.allocation_cost,
+            "screening_cost": screenings * self.screening_cost,
+            "allocations": allocations,
+            "screenings": screenings,
+        }
+        if self.outcomes is not None:
+            figures["bad_outcomes"] = self.outcomes.bad_outcomes(utility, allocations)
+        return figures

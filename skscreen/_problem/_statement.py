@@ -1,0 +1,92 @@
+"""A problem as plain data, which is what the solver and the decisions are given."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._validation import Array
+from ._amounts import Amount, Amounts
+from ._base import Constraint, rows_of
+from ._constraints import budget_row
+from ._groups import Groups
+from ._limits import Limits
+from ._pool import Pool
+from ._rows import Row
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Everything about a problem, checked. The pool's parts are the groups."""
+
+    pool: Pool
+    groups: Groups
+    index: pd.Index
+    budget: float | None
+    constraints: tuple[Constraint, ...]
+    net_of_screening: bool
+    # A number for each row, by which results from the same table are recognised.
+    fingerprint: Array | None = None
+    # Whether the groups are there to be reported on, and sway nothing unless constrained.
+    watched: bool = False
+    limits: Limits = field(init=False)
+
+    def __post_init__(self) -> None:
+        budget = [] if self.budget is None else [budget_row(self.budget, self.groups)]
+        limits = Limits.of(budget + rows_of(self.constraints, self.groups), len(self.groups))
+        object.__setattr__(self, "limits", limits)
+        self._check_outcomes()
+        for target in (
+            row for row, is_exact in zip(limits.rows, limits.is_exact, strict=True) if is_exact
+        ):
+            for rival in rivals_of_a_target(limits, target.measure[0].groups):
+                kind = "the count floor" if rival.column == "count_floor" else "the limit"
+                raise ValueError(
+                    f"GroupUtility(exactly=...), in {target.name}, cannot go with {kind} "
+                    f"{rival.name} on some of the same applicants. That can force funding worse "
+                    "applicants ahead of better ones. Use GroupUtility(at_least=...) instead."
+                )
+
+    def objective(self, totals: Amounts) -> Array:
+        """Return the utility that counts, for each of some totals."""
+        return totals.utility - self.net_of_screening * totals.screening_cost
+
+    def _check_outcomes(self) -> None:
+        limits, outcomes = self.limits, self.pool.outcomes
+        if not (rows := limits.counting(Amount.BAD_OUTCOMES)).any():
+            return
+        name = limits.rows[rows.argmax()].name
+        if outcomes is None:
+            raise ValueError(
+                f"The limit {name} needs to know what a bad outcome is. Pass utility=(if bad, if "
+                "good), so that a result can be read as a chance."
+            )
+        if (
+            wrong := limits.parts_under(rows)[self.pool.part] & (outcomes.good <= outcomes.bad)
+        ).any():
+            raise ValueError(
+                f"The limit {name} needs the good outcome to be worth more than the bad one, but "
+                f"in row {wrong.argmax()} it is not. Correct utility=(if bad, if good), or "
+                f"drop that row."
+            )
+
+
+def rivals_of_a_target(limits: Limits, groups: Array) -> Iterator[Row]:
+    """Yield the rows that could push some groups past an exact target for their utility.
+
+    An exact target is met from below, at the least cost. That is right only if no other row
+    wants more done for any of the same applicants.
+    """
+    entries, inside = limits.entries, np.isin(np.arange(limits.n_parts), groups)
+    for i in np.unique(entries.row[inside[entries.part] & (entries.coefficient > 0)]):
+        row = limits.rows[i]
+        same_sum = not row.per and all(
+            term.amount is Amount.UTILITY and np.array_equal(term.groups, groups)
+            for term in row.measure
+        )
+        is_idle = not row.per and row.bound <= 0 and not limits.is_exact[i]
+        if not (same_sum or (is_idle and not limits.counting(Amount.UTILITY)[i])):
+            yield row
