@@ -1,7 +1,7 @@
-"""From a problem to its best plan: a search over prices, then one LP at the margin."""
+"""From a statement to its best policy: a search over prices, then one LP at the margin."""
 
 from ._backends import check_solver
-from ._explorer import Explorer
-from ._solve import solve
+from ._solve import best_solution
+from ._variants import Variants
 
-__all__ = ["Explorer", "check_solver", "solve"]
+__all__ = ["Variants", "best_solution", "check_solver"]

@@ -5,13 +5,16 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from .._highs import linear_program
+from .._tolerances import LP, PRINTED, ROUNDING, VANISHING
 from .._validation import Array
 from ..exceptions import SolverError
 from ._pulp import is_pulp_solver, solve_with_pulp
 
-_ROUNDING = 1e-7  # CBC prints eight significant digits
+_WRONG = 1_000 * PRINTED  # an answer that breaks a row by this much is no rounding
+_MOST_POLISHED = 2_000  # variables. Beyond, the dense solve costs more than the digits are worth
 
 
 class LinearProgram(NamedTuple):
@@ -44,8 +47,8 @@ def solve_program(program: LinearProgram, solver: Any) -> Array | None:
     if x is None:
         return None
     size = 1 + abs(matrix) @ np.abs(x)
-    inside = (x >= -1e-4) & (x <= upper * (1 + 1e-4))
-    if not (inside.all() and (matrix @ x - limit <= 1e-4 * size).all()):
+    inside = (x >= -_WRONG) & (x <= upper * (1 + _WRONG))
+    if not (inside.all() and (matrix @ x - limit <= _WRONG * size).all()):
         raise SolverError(
             "The solver reported an optimum that breaks the program's own limits, so no plan was "
             'made. Check its options, or use solver="cbc" or solver="highs".'
@@ -56,16 +59,18 @@ def solve_program(program: LinearProgram, solver: Any) -> Array | None:
 def _polish(x: Array, matrix: Any, limit: Array, upper: Array) -> Array:
     """Restore the digits that the solver rounded off, by solving the tight rows again."""
     x = np.clip(x, 0, upper)
-    snapped = np.where(x < 1e-12, 0, np.where(x > upper * (1 - 1e-12), upper, x))
+    snapped = np.where(x < ROUNDING, 0, np.where(x > upper * (1 - ROUNDING), upper, x))
     free = np.flatnonzero((snapped > 0) & (snapped < upper))
-    if not 0 < len(free) <= 2_000:
+    if not 0 < len(free) <= _MOST_POLISHED:
         return snapped
     columns, residual = matrix[:, free], limit - matrix @ snapped
-    rounding = _ROUNDING * (abs(columns) @ snapped[free])
+    rounding = PRINTED * (abs(columns) @ snapped[free])
     tight = np.flatnonzero((residual < rounding) & (rounding > 0))
     if not len(tight):
         return snapped
-    snapped[free] += np.linalg.lstsq(columns[tight].toarray(), residual[tight], rcond=1e-10)[0]
+    snapped[free] += linalg.lstsq(
+        columns[tight].toarray(), residual[tight], LP, lapack_driver="gelsy"
+    )[0]
     snapped = np.clip(snapped, 0, upper)
-    broken = max((matrix @ x - limit).max(), 0) + 1e-13
+    broken = max((matrix @ x - limit).max(), 0) + VANISHING
     return snapped if (matrix @ snapped - limit).max() <= broken else x

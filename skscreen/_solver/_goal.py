@@ -2,102 +2,132 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._limits import COST, COUNT, SCREENINGS, UTILITY, Limits
+from .._problem import Amount, Amounts, Limits, Prices
+from .._tolerances import EDGE, FLOOR, TINY, VANISHING
 from .._validation import Array
+from ._responses import History
 
-# Utility keeps at least this share of its natural weight, so that every cutoff is finite.
-_LEAST_WEIGHT = 1e-13
+# A row with a bound near zero is judged against this share of the most that it could measure.
+# Gains and losses cancel in a utility, and the two sides in a rate, so those are known less finely.
+_LEAST_SCALE, _LEAST_SCALE_OF_UTILITY, _SCALE_OF_A_RATE = FLOOR, 1e-4, 1e-2
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Maximise what the totals are worth at the rates `reward`, within the limits."""
+
+    reward: Amounts
+    limits: Limits
+    size: Amounts  # the largest that the totals can be
+
+    @classmethod
+    def utility(cls, limits: Limits, size: Amounts, net_of_screening: bool) -> Goal:
+        """Seek the most utility. That of cells with an exact target is fixed, and is left out."""
+        free = ~limits.parts_under(limits.is_exact)
+        reward = Amounts.of(limits.n_parts, utility=free, screening_cost=-float(net_of_screening))
+        return cls(reward, limits, size)
+
+    @classmethod
+    def least_cost(cls, limits: Limits, size: Amounts) -> Goal:
+        """Seek the cheapest policy."""
+        return cls(Amounts.of(limits.n_parts, allocation_cost=-1, screening_cost=-1), limits, size)
+
+    @classmethod
+    def most_slack(cls, row: int, limits: Limits, others: Array, size: Amounts) -> Goal:
+        """Seek the most room in one row, within the rows that `others` marks."""
+        return cls(limits.rates(np.arange(len(limits)) == row), limits[others], size)
+
+    def eased(self) -> Goal:
+        """Let the floors give way by a little, so that none is at the very edge of the possible."""
+        required = self.limits.required - EDGE * self.scales * ~self.limits.is_cap
+        return replace(self, limits=self.limits.requiring(required))
+
+    @cached_property
+    def span(self) -> float:
+        """A number that no policy's objective exceeds, in either direction."""
+        return float(self.size.worth(abs(self.reward)).sum() or self.size.utility.sum() or 1)
+
+    @cached_property
+    def targets(self) -> float:
+        """The utility that the exact targets fix. A target that is stated twice counts once."""
+        exact = (
+            row
+            for row, is_exact in zip(self.limits.rows, self.limits.is_exact, strict=True)
+            if is_exact
+        )
+        return float(sum({row.measure[0].groups.tobytes(): row.bound for row in exact}.values()))
+
+    @cached_property
+    def units(self) -> Amounts:
+        """A natural rate for each amount: that at which the whole of it is worth the span."""
+        whole = Amounts(self.size.array.sum(axis=1, keepdims=True))
+        whole.allocation_cost[:] = whole.screening_cost[:] = whole.cost
+        return Amounts(self.span / np.where(whole.array > 0, whole.array, 1))
+
+    @cached_property
+    def dual_units(self) -> Array:
+        """A natural price for each row: that at which it moves some rate by its natural size."""
+        entries, steepest = self.limits.unsigned.entries, np.zeros(len(self.limits))
+        np.maximum.at(
+            steepest, entries.row, entries.coefficient / self.units.array[entries.amount, 0]
+        )
+        return 1 / np.where(steepest > 0, steepest, 1)
+
+    @cached_property
+    def counted(self) -> Amounts:
+        """1 for utility, money, and any other amount that the objective or a row counts there."""
+        counted = self.limits.unsigned.rates(np.ones(len(self.limits))) + abs(self.reward)
+        counted.utility[:] = counted.allocation_cost[:] = counted.screening_cost[:] = 1
+        return Amounts(np.sign(counted.array))
+
+    @cached_property
+    def least_weight(self) -> float:
+        """The rate on utility that stands in for zero."""
+        return VANISHING * self.units.utility.item()
+
+    @cached_property
+    def scales(self) -> Array:
+        """The amount against which each row's slack is judged."""
+        limits = self.limits
+        share = np.where(limits.counting(Amount.UTILITY), _LEAST_SCALE_OF_UTILITY, _LEAST_SCALE)
+        share[[bool(row.per) for row in limits.rows]] = _SCALE_OF_A_RATE
+        return (
+            np.maximum(np.abs(limits.required), share * limits.unsigned.supplied(self.size)) + TINY
+        )
+
+    def rates(self, duals: Array) -> Amounts:
+        """Return what a unit of each amount is worth in each cell, at some prices on the rows."""
+        return self.reward + self.limits.rates(duals)
+
+    def value(self, totals: Amounts) -> float:
+        """Return the objective."""
+        return float(totals.worth(self.reward).sum())
+
+    def bound(self, duals: Array, response: Amounts) -> float:
+        """Return what no policy can beat, from the best response to any duals (weak duality)."""
+        return self.value(response) + float(duals @ self.limits.slack(response))
 
 
 class Proposal(NamedTuple):
     """The prices to try next, and the best mixture of the responses seen so far."""
 
-    prices: Array  # one for each limit
-    rule: Array  # the same prices, as (3, n_blocks) thresholds, offsets and surcharges
-    mixture: Array | None  # (n_responses, n_blocks); None until one meets the limits
-    settle: Array  # the blocks whose own rule has to converge
+    duals: Array  # the price of each row
+    prices: Prices  # the same, as each cell sees them
+    mixture: Array | None  # (n_responses, n_cells); None until one meets the limits
+    priced: Array  # the cells in which utility is worth anything, so that prices mean something
 
 
-@dataclass(frozen=True)
-class Goal:
-    """Maximise ``sum(reward * totals)`` within limits, for totals of shape ``(4, n_blocks)``."""
+class Proposer(Protocol):
+    """Chooses where the search looks next. `Planes` can for any goal, and `Roots` is quicker."""
 
-    reward: Array
-    limits: Limits
-    size: Array  # the largest that the totals can be
+    def propose(self, history: History) -> Proposal | None:
+        """Return the next prices, or None once it is proved that the limits cannot be met."""
 
-    @classmethod
-    def utility(cls, limits: Limits, size: Array) -> Goal:
-        """Seek the most utility. Blocks with an exact target are left out, as theirs is fixed."""
-        reward = np.zeros_like(size)
-        reward[UTILITY] = ~limits.parts_with(limits.exact, size.shape[1])
-        return cls(reward, limits, size)
-
-    @classmethod
-    def least(cls, quantity: int, limits: Limits, size: Array) -> Goal:
-        """Seek the least of one quantity over the whole pool."""
-        reward = np.zeros_like(size)
-        reward[quantity] = -1
-        return cls(reward, limits, size)
-
-    @classmethod
-    def most(cls, quantity: int, block: int, limits: Limits, size: Array, sign: int = 1) -> Goal:
-        """Seek the most of one quantity for one block, or with a negative sign the least."""
-        reward = np.zeros_like(size)
-        reward[quantity, block] = sign
-        return cls(reward, limits, size)
-
-    @property
-    def n_blocks(self) -> int:
-        """The number of blocks."""
-        return self.size.shape[1]
-
-    def span(self) -> float:
-        """Return a number that no policy's objective exceeds, in either direction."""
-        return float((np.abs(self.reward) * self.size).sum() or self.size[UTILITY].sum() or 1)
-
-    def targets(self) -> float:
-        """Return the utility that the exact targets fix."""
-        exact = self.limits.exact
-        fixed = np.zeros(self.n_blocks)
-        fixed[self.limits.part[exact]] = self.limits.value[exact]
-        return float(fixed.sum())
-
-    def units(self) -> Array:
-        """Return a natural price for each of the four quantities."""
-        size = self.size.sum(axis=1)
-        return self.span() / np.where(size > 0, size, 1)
-
-    def least_weight(self) -> float:
-        """Return the weight on utility that stands in for zero."""
-        return float(_LEAST_WEIGHT * self.units()[UTILITY])
-
-    def scales(self) -> Array:
-        """Return the amount against which each limit's slack is judged."""
-        limits = self.limits
-        # Gains and losses cancel in a utility, so it is known less finely than a cost.
-        share = np.where(limits.quantity == UTILITY, 1e-4, 1e-7)
-        return np.maximum(np.abs(limits.value), share * limits.used(self.size)) + 1e-200
-
-    def rates(self, prices: Array) -> Array:
-        """Return what a unit of each total is worth at some prices."""
-        return self.reward + self.limits.rates(prices, self.n_blocks)
-
-    def rule(self, prices: Array) -> Array:
-        """Return the rule under which each applicant's action is the best at some prices."""
-        rates = self.rates(prices)
-        weight = np.maximum(rates[UTILITY], self.least_weight())
-        return 0.0 - rates[[COST, COUNT, SCREENINGS]] / weight
-
-    def value(self, totals: Array) -> float:
-        """Return the objective."""
-        return float((self.reward * totals).sum())
-
-    def bound(self, prices: Array, response: Array) -> float:
-        """Return what no policy can beat, from the best response to any prices (weak duality)."""
-        return self.value(response) + float(prices @ self.limits.slack(response))
+    def observe(self, proposal: Proposal, bound: float, gap: float) -> None:
+        """Learn the bound that the last proposal gave, and the gap that it left."""

@@ -1,115 +1,139 @@
-"""The next prices under any limits: cutting planes inside a moving box."""
+"""The next prices under any limits: cutting planes in a trust region.
+
+The bound is a sum over cells of convex functions of the duals. Each response gives every cell a
+cut: a plane that lies below that cell's function and touches it at the response's own prices.
+"""
 
 from __future__ import annotations
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._highs import linear_program
-from .._limits import COST, EVERYONE, UTILITY
+from .._problem import Amounts, Prices
+from .._tolerances import CAP, GAP, ROUNDING
 from .._validation import Array
 from ._goal import Goal, Proposal
+from ._responses import History, mix
 
-_FEASIBLE = 1e-10
+_SERIOUS = 0.1  # the share of the predicted fall that the bound must show for the centre to move
+_GROW, _SHRINK = 3.0, 0.5  # the radius of a dual that presses on the region, or lies well inside
+_WELL_INSIDE = 0.25  # of the radius
+_WARM_RADIUS = 2  # times the expected error of a first guess
+_SHORTEST_SIDE = 1e-3  # of the longest. A shorter one would be lost in the LP's tolerance
+_PRICED = 1e4  # times the least weight, from which utility has a price that is no rounding
+
+
+class _Cuts(NamedTuple):
+    """The cuts that are the highest somewhere in the region, relative to those at its centre."""
+
+    response: Array
+    cell: Array
+    depth: Array  # how far below the highest it lies at the centre
+    slopes: Any  # (n_rows, n_cuts): how far it rises as each dual moves by its radius
+    reach: Array  # the most that it can rise within the region
 
 
 class Planes:
-    """Minimise the model of the bound that the responses so far give, one piece for each block.
+    """Minimise the cuts' model of the bound, within a box around the best duals so far.
 
-    The model is stated relative to the best prices so far and in units of the box around them,
-    so the LP keeps its precision as the box shrinks.
+    The LP is stated relative to that centre and in units of the box, so it keeps its precision
+    as the box shrinks.
     """
 
     def __init__(self, goal: Goal, start: Proposal | None, step: float) -> None:
-        self.goal, limits = goal, goal.limits
-        self.scales = goal.scales()
-        self.unit = goal.units()[limits.quantity]
+        self.goal, limits, unit = goal, goal.limits, goal.dual_units
         if start is None:
-            unrewarded = limits.exact | (limits.quantity == COST)
-            self.centre, self.radius = self.unit * unrewarded, self.unit / 2
+            self.centre, self.radius = unit * (limits.is_exact | limits.is_budget), unit / 2
         else:
-            self.centre, self.radius = start.prices, 10 * step * (start.prices + self.unit / 10)
-        self.bound = np.inf
-        self.promised, self.steps = 0.0, 0
-        self.pressed = self.loose = np.zeros(len(limits), dtype=bool)
+            self.centre, self.radius = (
+                start.duals,
+                step * (_WARM_RADIUS * start.duals + unit / _WARM_RADIUS),
+            )
+        self.bound = np.inf  # at the centre
+        self.predicted_fall = 0.0
+        self.pressing = self.well_inside = np.zeros(len(limits), dtype=bool)
 
-    def observe(self, prices: Array, bound: float, gap: float) -> None:
-        """Move the box if the last prices lowered the bound, and resize it."""
-        noise = 1e-14 * (np.abs(self.goal.rates(prices)) * self.goal.size).sum()
-        if self.bound - bound >= 0.1 * self.promised - noise:
-            self.centre, self.bound = prices, bound
-            self.radius = np.where(self.pressed, 3 * self.radius, self.radius)
-        self.radius = np.where(self.loose, self.radius / 2, self.radius)
-        # A side far shorter than the others would fall below the LP's tolerance.
-        longest = (self.radius / self.unit)[self.pressed | (prices > 0)].max(initial=1e-9)
-        self.radius = np.maximum(self.radius, 1e-3 * longest * self.unit + 1e-9 * self.centre)
-
-    def propose(self, rules: Array, responses: Array) -> Proposal | None:
-        """Return the next prices, or None if the limits cannot be met."""
-        goal, limits = self.goal, self.goal.limits
-        if self.bound < -1.01 * goal.span():
+    def propose(self, history: History) -> Proposal | None:
+        """Return the next prices, or None once it is proved that the limits cannot be met."""
+        goal = self.goal
+        if self.bound < -goal.span * (1 + GAP):  # below what any policy at all could earn
             return None
         if self.bound == np.inf:
             return self._proposal(self.centre, None)
+        move, mixture = self._minimise_model(history)
+        duals = np.maximum(self.centre + move * self.radius, 0)
+        # The mixture breaks a row, or pays for slack, only where the box holds that dual back.
+        slack = goal.limits.slack(mix(history.totals, mixture)) / goal.scales
+        broken = slack < -CAP
+        self.pressing = broken | ((slack > CAP) & (duals > 0))
+        self.well_inside = ~self.pressing & (np.abs(move) < _WELL_INSIDE) & (duals > 0)
+        return self._proposal(duals, None if broken.any() else mixture)
 
-        move, mixture = self._step(responses)
-        prices = np.maximum(self.centre + move * self.radius, 0)
-        slack = limits.slack(np.einsum("jb,jqb->qb", mixture, responses)) / self.scales
-        # Limits at the very edge of the possible can be met no better than rounding allows.
-        self.steps += 1
-        tolerance = _FEASIBLE * 10 ** np.clip(self.steps / 30 - 2, 0, 3)
-        broken = slack < -tolerance
-        self.pressed = broken | ((slack > tolerance) & (prices > 0))
-        self.loose = ~self.pressed & (np.abs(move) < 0.25) & (prices > 0)
-        return self._proposal(prices, None if broken.any() else mixture)
+    def observe(self, proposal: Proposal, bound: float, gap: float) -> None:
+        """Move the centre if the bound fell as the model predicted, and resize the box."""
+        goal, unit = self.goal, self.goal.dual_units
+        noise = ROUNDING / 100 * goal.size.worth(abs(goal.rates(proposal.duals))).sum()
+        if self.bound - bound >= _SERIOUS * self.predicted_fall - noise:
+            self.centre, self.bound = proposal.duals, bound
+            self.radius = np.where(self.pressing, _GROW * self.radius, self.radius)
+        self.radius = np.where(self.well_inside, _SHRINK * self.radius, self.radius)
+        longest = (self.radius / unit)[self.pressing | (proposal.duals > 0)].max(initial=CAP)
+        self.radius = np.maximum(self.radius, _SHORTEST_SIDE * longest * unit + CAP * self.centre)
 
-    def _proposal(self, prices: Array, mixture: Array | None) -> Proposal:
-        valued = self.goal.rates(prices)[UTILITY] > 1e4 * self.goal.least_weight()
-        return Proposal(prices, self.goal.rule(prices), mixture, valued)
+    def _proposal(self, duals: Array, mixture: Array | None) -> Proposal:
+        rates, least = self.goal.rates(duals), self.goal.least_weight
+        return Proposal(
+            duals, Prices.at_rates(rates, least), mixture, rates.utility > _PRICED * least
+        )
 
-    def _step(self, responses: Array) -> tuple[Array, Array]:
-        """Return the model's best move within the box, and the mixture that is its dual."""
-        goal, limits = self.goal, self.goal.limits
-        blocks = np.arange(goal.n_blocks)
-        rates = goal.rates(self.centre)
-        base = responses[np.einsum("qb,jqb->jb", rates, responses).argmax(axis=0), :, blocks].T
-        change = responses - base
-        regret = np.maximum(-np.einsum("qb,jqb->jb", rates, change), 0)
-        sway = np.abs(goal.limits.rates(self.radius * limits.sign, goal.n_blocks))
-        reach = np.einsum("qb,jqb->jb", sway, np.abs(change))
+    def _minimise_model(self, history: History) -> tuple[Array, Array]:
+        """Return the best move, as a share of each radius, and the mixture that is its dual.
 
-        # A response that is nowhere the best inside the box adds nothing.
-        response, block = np.nonzero(regret <= reach)
-        scale = np.zeros(goal.n_blocks)
-        np.maximum.at(scale, block, reach[response, block])
-        slope = self.radius * limits.slack(base)
-        movable = (slope < 0) | (self.centre > 0)
-        whole = scale.max() or np.abs(slope[movable]).max(initial=0) or 1.0
-        scale = np.maximum(scale, 1e-6 * whole)
+        The variables are the moves, and how far each cell's model rises above its highest cut
+        at the centre.
+        """
+        limits, n_cells = self.goal.limits, self.goal.limits.n_parts
+        highest, cuts = self._cuts(history)
+        subgradient = self.radius * limits.slack(highest)
 
-        applies = (limits.part == block[:, None]) | (limits.part == EVERYONE)
-        cut, row = np.nonzero(applies)
-        tilt = (limits.sign * self.radius)[row] * change[
-            response[cut], limits.quantity[row], block[cut]
-        ]
-        cuts = np.arange(len(block))
-        matrix = sparse.csc_array(
-            (
-                np.r_[tilt / scale[block[cut]], -np.ones(len(cuts))],
-                (np.r_[cut, cuts], np.r_[row, len(limits) + block]),
-            ),
-            shape=(len(cuts), len(limits) + len(blocks)),
+        # Each cell's rise is measured in its own unit, and the objective in the largest of them.
+        unit = np.zeros(n_cells)
+        np.maximum.at(unit, cuts.cell, cuts.reach)
+        movable = (subgradient < 0) | (self.centre > 0)
+        whole = unit.max() or np.abs(subgradient[movable]).max(initial=0) or 1.0
+        unit = np.maximum(unit, GAP * whole)
+        n_cuts = len(cuts.cell)
+        rises = sparse.csr_array(
+            (-np.ones(n_cuts), cuts.cell, np.arange(n_cuts + 1)), (n_cuts, n_cells)
         )
         solution = linear_program(
-            np.r_[np.clip(slope / whole, -1e6, 1e6), scale / whole],
-            matrix,
-            regret[response, block] / scale[block],
-            lower=np.r_[np.maximum(-self.centre / self.radius, -1), np.full(len(blocks), -np.inf)],
-            upper=np.r_[np.ones(len(limits)), np.full(len(blocks), np.inf)],
+            np.r_[np.clip(subgradient / whole, -1 / GAP, 1 / GAP), unit / whole],
+            sparse.hstack([cuts.slopes.T * (1 / unit[cuts.cell, None]), rises]),
+            cuts.depth / unit[cuts.cell],
+            lower=np.r_[np.maximum(-self.centre / self.radius, -1), np.full(n_cells, -np.inf)],
+            upper=np.r_[np.ones(len(limits)), np.full(n_cells, np.inf)],
         )
         assert solution is not None  # the centre itself is feasible
-        move, lift = np.split(solution.x, [len(limits)])
-        self.promised = max(-float(slope @ move + scale @ lift), 0)
-        mixture = np.zeros(regret.shape)
-        mixture[response, block] = solution.prices
+        move, rise = np.split(solution.x, [len(limits)])
+        self.predicted_fall = max(-float(subgradient @ move + unit @ rise), 0)
+        mixture = np.zeros((len(history), n_cells))
+        mixture[cuts.response, cuts.cell] = solution.duals
         return move, mixture / mixture.sum(axis=0)
+
+    def _cuts(self, history: History) -> tuple[Amounts, _Cuts]:
+        """Return each cell's best response at the centre, and the cuts relative to that."""
+        limits, rates = self.goal.limits, self.goal.rates(self.centre)[np.newaxis]
+        best = history.totals.worth(rates).argmax(axis=0)
+        highest = Amounts(history.totals.array[:, best, np.arange(limits.n_parts)])
+        change = history.totals - highest[np.newaxis]
+        depth = np.maximum(-change.worth(rates), 0)
+        reach = abs(change).worth(limits.unsigned.rates(self.radius)[np.newaxis])
+
+        response, cell = np.nonzero(depth <= reach)
+        slopes = (
+            limits.columns(Amounts(change.array[:, response, cell]), cell) * self.radius[:, None]
+        )
+        return highest, _Cuts(response, cell, depth[response, cell], slopes, reach[response, cell])

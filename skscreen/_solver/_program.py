@@ -1,210 +1,164 @@
-"""The linear program at fixed thresholds, over the applicants whom they leave undecided."""
+"""The LP at the margin: over the applicants whom a bracket leaves undecided."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._limits import COST, COUNT, SCREENINGS, UTILITY, sum_by
-from .._plan._policy import Policy, cutoffs, screening_prices, screening_values
-from .._validation import Array, chunks
+from .._problem import Amounts, Policy
+from .._tolerances import ROUNDING, TIE_BREAK
+from .._validation import Array, chunks, sum_by
 from ._backends import LinearProgram
+from ._bundles import bundle
 from ._goal import Goal
-from ._pool import Pool
+from ._options import FUNDS_TIES, FUNDS_UNSEEN, OPTIONS, SCREENS, Candidate, Menu
+from ._responses import Responder
 
-# An applicant's options. The last two differ on results that tie with the cutoff.
-DECLINE, FUND, SCREEN, SCREEN_AND_TIES = range(4)
-_NEGLIGIBLE = 1e-11  # a chance too small to change a decision
-_COST_LEVELS = 64
-
-
-class Candidate(NamedTuple):
-    """Two rules that bracket the thresholds. A result between their cutoffs is a tie."""
-
-    low: Array
-    high: Array
-    decides: bool  # whether the rules also settle who is screened or funded outright
-    relax: float = 0.0  # the share by which floors give way
-    kin: Array | None = None  # for each block, the first whose equal applicants move with its own
+_LEAST_ROW = 1e-3  # of a limit's scale: a row that the variables hardly touch is not blown up
+_NO_SHARE = ROUNDING / 100  # what is left of 1 after taking off shares that add up to it
 
 
 class Program:
-    """Every applicant starts on one option; a variable moves a bundle of them to another."""
+    """Every applicant starts on one option. A variable moves a bundle of them to another."""
 
-    def __init__(self, pool: Pool, goal: Goal, candidate: Candidate) -> None:
-        self.pool, self.goal, self.candidate = pool, goal, candidate
-        self.kin = np.arange(pool.n_blocks) if candidate.kin is None else candidate.kin
-        parts = [self._options(rows) for rows in chunks(len(pool))]
-        allowed, self.tails, near = (
-            np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
+    def __init__(self, responder: Responder, goal: Goal, candidate: Candidate) -> None:
+        self.responder, self.pool, self.goal = responder, responder.pool, goal
+        self.bracket, self.menu = candidate.bracket, Menu.of(responder, candidate)
+        allowed = self.menu.allowed
+        self.start = np.select(list(allowed), np.arange(len(OPTIONS), dtype=np.int8))
+        self.undecided = np.flatnonzero(allowed.sum(axis=0, dtype=np.int8) > 1)
+        self.bundle = bundle(self.menu, goal, self.undecided, candidate)
+
+        one_of = np.empty(self.bundle.max(initial=-1) + 1, dtype=np.intp)
+        one_of[self.bundle] = self.undecided
+        self.bundle_start = self.start[one_of]
+        elsewhere = np.arange(len(OPTIONS))[:, None] != self.bundle_start
+        # One variable for each pair.
+        self.to_option, self.of_bundle = np.nonzero(allowed[:, one_of] & elsewhere)
+
+    def linear_program(self, goal: Goal) -> LinearProgram:
+        """State the program for the goal, or an eased one, with coefficients near 1."""
+        objective, supplied = self._effects()
+        room, entries = goal.limits.slack(self._starting_totals()), supplied.tocoo()
+        row, variable, use = entries.row, entries.col, -entries.data
+
+        # A bundle far larger than a limit is measured in smaller units.
+        size = np.ones(len(objective))
+        np.maximum.at(size, variable, np.abs(use) / goal.scales[row])
+        objective, use = objective / size, use / size[variable]
+        row_scale = _LEAST_ROW * goal.scales
+        np.maximum.at(row_scale, row, np.abs(use))
+
+        # A bundle with several moves cannot make more than one in all.
+        several = np.bincount(self.of_bundle, minlength=1) > 1
+        shared = np.flatnonzero(several[self.of_bundle])
+        own_row = len(room) + (np.cumsum(several) - 1)[self.of_bundle[shared]]
+        matrix = sparse.csr_array(
+            (
+                np.r_[use / row_scale[row], 1 / size[shared]],
+                (np.r_[row, own_row], np.r_[variable, shared]),
+            ),
+            shape=(len(room) + several.sum(), len(objective)),
         )
-        self.near = near  # the rows of the pool that `tails` describes
-        self.start = np.select(list(allowed), np.arange(4, dtype=np.int8))
-
-        # Those who are surely screened need only their ties settled, which they do together.
-        ties_only = ~allowed[DECLINE] & ~allowed[FUND]
-        self.open = np.flatnonzero(allowed.sum(axis=0, dtype=np.int8) > 1)
-        self.bundle = np.empty(len(self.open), dtype=np.intp)
-        together = ties_only[self.open]
-        self.bundle[together], n_together = self._bundle_ties(self.open[together])
-        apart = self.open[~together]
-        self.bundle[~together] = n_together + self._bundle_alike(apart, allowed[:, apart])
-
-        sample = np.empty(self.bundle.max(initial=-1) + 1, dtype=np.intp)
-        sample[self.bundle] = self.open
-        self.first = self.start[sample]
-        self.moves = np.nonzero(allowed[:, sample] & (np.arange(4)[:, None] != self.first))
-
-    def _options(self, rows: slice) -> tuple[Array, Array, Array]:
-        """Find the options that are the best somewhere between the two rules."""
-        pool, (lower, upper, decides, *_) = self.pool, self.candidate
-        mean, block = pool.mean[rows], pool.block[rows]
-        low, high = (cutoffs(rule, block, pool.allocation_cost[rows]) for rule in (lower, upper))
-        cheap, dear = (
-            screening_prices(r, block, pool.screening_cost[rows]) for r in (lower, upper)
-        )
-        could = pool.value_bound(rows, low) + (high - low) >= cheap
-        near = np.flatnonzero(could if decides else pool.screenable[rows])
-        chance_high, gain_high = pool.tail(near + rows.start, high[near])
-        chance_low, gain_low = pool.tail(near + rows.start, low[near])
-
-        allowed = np.zeros((4, len(mean)), dtype=bool)
-        allowed[DECLINE], allowed[FUND] = (mean <= high, mean > low) if decides else (True, True)
-        strict = (chance_high > _NEGLIGIBLE) & (chance_high < 1 - _NEGLIGIBLE)
-        ties = (chance_low > np.maximum(chance_high, _NEGLIGIBLE)) & (chance_low < 1 - _NEGLIGIBLE)
-        if decides:
-            mean, low, high = mean[near], low[near], high[near]
-            at_low = screening_values(chance_low, gain_low, mean, low)
-            at_high = screening_values(chance_high, gain_high, mean, high)
-            # The value of screening peaks where the cutoff is the mean.
-            most = np.maximum(at_low, at_high) + np.where(
-                (low < mean) & (mean < high), high - low, 0
-            )
-            sure = (
-                strict & (np.minimum(at_low, at_high) > dear[near]) & (chance_low < 1 - _NEGLIGIBLE)
-            )
-            allowed[:SCREEN, near[sure]] = False
-            strict, ties = strict & (most >= cheap[near]), ties & (most >= cheap[near])
-        allowed[SCREEN, near], allowed[SCREEN_AND_TIES, near] = strict, ties
-        keep = strict | ties
-        tails = np.array([chance_high, gain_high, chance_low, gain_low])
-        return allowed, tails[:, keep], near[keep] + rows.start
-
-    def _amounts(self, rows: Array, option: Array) -> Array:
-        """Return the utility, cost, allocations and screenings of one option for each row."""
-        pool = self.pool
-        count = (option == FUND).astype(float)
-        utility, screen = count * pool.mean[rows], option >= SCREEN
-        at, which = np.searchsorted(self.near, rows[screen]), 2 * (option[screen] - SCREEN)
-        count[screen], utility[screen] = self.tails[which, at], self.tails[which + 1, at]
-        cost = count * pool.allocation_cost[rows] + screen * pool.screening_cost[rows]
-        return np.array([utility, cost, count, screen])
-
-    def _bundle_ties(self, rows: Array) -> tuple[Array, int]:
-        """Bundle by block, and by cost too where a count constraint tells costs apart."""
-        kin, limits = self.kin[self.pool.block[rows]], self.goal.limits
-        key = kin * _COST_LEVELS
-        for block in np.unique(self.kin[limits.part[limits.quantity == COUNT]]):
-            inside = kin == block
-            costs, rank = np.unique(self.pool.allocation_cost[rows[inside]], return_inverse=True)
-            key[inside] += rank * _COST_LEVELS // max(len(costs), 1)
-        numbers = np.cumsum(np.bincount(key, minlength=1) > 0)
-        return numbers[key] - 1, int(numbers[-1])
-
-    def _bundle_alike(self, rows: Array, allowed: Array) -> Array:
-        """Bundle those whose options are in proportion, so that they get equal probabilities."""
-        if not len(rows):
-            return rows
-        goal, block = self.goal, self.kin[self.pool.block[rows]]
-        limited = goal.limits.rates(goal.limits.sign, goal.n_blocks) > 0
-        limited[[UTILITY, COST]] = True
-        unit = limited[:, block] * goal.units()[:, None]
-        options = [self._amounts(rows, np.where(allowed[k], k, DECLINE)) * unit for k in (1, 2, 3)]
-        shape = np.concatenate(options)
-        shape = np.round(shape / (np.abs(shape).sum(axis=0) + 1e-200), 10)
-        key = np.vstack([shape[shape.any(axis=1)], allowed, block])
-        order = np.lexsort(key)
-        bundle = np.empty(len(rows), dtype=np.intp)
-        bundle[order] = np.cumsum(np.r_[False, np.diff(key[:, order]).any(axis=0)])
-        return bundle
-
-    def linear_program(self) -> LinearProgram:
-        """State the program with coefficients near 1."""
-        pool, goal, limits = self.pool, self.goal, self.goal.limits
-        option, bundle = self.moves
-        totals = np.zeros((4, pool.n_blocks))
-        for rows in chunks(len(pool)):
-            start = self.start[rows]
-            totals += pool.total(rows, *self._amounts(np.arange(len(start)) + rows.start, start))
-        variable = np.full((4, len(self.first)), -1)
-        variable[self.moves] = np.arange(len(option))
-        change = np.zeros((4, pool.n_blocks, len(option)))
-        for k in np.unique(option):
-            column = variable[k, self.bundle]
-            rows, column = self.open[column >= 0], column[column >= 0]
-            step = self._amounts(rows, np.full(len(rows), k))
-            step -= self._amounts(rows, self.start[rows])
-            cell = pool.block[rows] * len(option) + column
-            change += sum_by(cell, change[0].size, *step * pool.weight[rows]).reshape(change.shape)
-
-        scales = goal.scales()
-        # Overshooting an exact target counts against a policy, and so, slightly, do cost and
-        # screening: among equally good policies, the one that does the least wins.
-        reward = goal.reward.copy()
-        reward[UTILITY, limits.part[limits.exact]] = -goal.units()[UTILITY]
-        reward[COST] -= 3e-8 * goal.units()[COST]
-        reward[SCREENINGS] -= 3e-8 * goal.units()[SCREENINGS] * goal.reward[UTILITY]
-        objective = np.einsum("qb,qbv->v", reward, change)
-        matrix = -limits.sign[:, None] * limits.used(change)
-        room = limits.slack(totals) + self.candidate.relax * scales * (limits.sign > 0)
-
-        # A bundle far larger than the limits is measured in smaller units.
-        unit = 1 / np.maximum((np.abs(matrix) / scales[:, None]).max(axis=0, initial=0), 1)
-        objective, matrix = objective * unit, matrix * unit
-        row_scale = np.maximum(np.abs(matrix).max(axis=1, initial=0), 1e-3 * scales)
-        several = np.bincount(bundle, minlength=1) > 1
-        shared = np.flatnonzero(several[bundle])
-        one_each = sparse.csr_array(
-            (unit[shared], ((np.cumsum(several) - 1)[bundle[shared]], shared)),
-            shape=(several.sum(), len(bundle)),
-        )
+        limit = np.r_[room / row_scale, np.ones(several.sum())]
         return LinearProgram(
-            objective / (np.abs(objective).max(initial=0) or 1),
-            sparse.vstack([sparse.csr_array(matrix / row_scale[:, None]), one_each], format="csr"),
-            np.r_[room / row_scale, np.ones(several.sum())],
-            1 / unit,
+            objective / (np.abs(objective).max(initial=0) or 1), matrix, limit, size
         )
+
+    def _starting_totals(self) -> Amounts:
+        totals = Amounts.of(self.responder.n_cells)
+        for rows, part in self.responder.chunks:
+            totals += part.totals(
+                *self.menu.outcome(rows, self.start[rows]), self.responder.n_cells
+            )
+        return totals
+
+    def _effects(self) -> tuple[Array, Any]:
+        """Return what each variable adds to the objective, and to each row's slack."""
+        n_cells, n = self.responder.n_cells, len(self.to_option)
+        variable_of = np.full((len(OPTIONS), len(self.bundle_start)), -1)
+        variable_of[self.to_option, self.of_bundle] = np.arange(n)
+        # Peers put one variable in several cells, so changes are added up for each such pair.
+        pairs, changes = [np.zeros(0, dtype=np.intp)], [Amounts.of(0).array]
+        for option in np.unique(self.to_option):
+            variable = variable_of[option, self.bundle]
+            rows, variable = self.undecided[variable >= 0], variable[variable >= 0]
+            pool = self.pool[rows]
+            after, before = (
+                self.menu.outcome(rows, x) for x in (np.full(len(rows), option), self.start[rows])
+            )
+            change = pool.amounts(*np.subtract(after, before))
+            found, pair = np.unique(variable * n_cells + pool.part, return_inverse=True)
+            pairs.append(found)
+            changes.append(change.summed_by(pair, len(found)).array)
+        (variable, cell), change = (
+            np.divmod(np.concatenate(pairs), n_cells),
+            Amounts(np.hstack(changes)),
+        )
+        columns = self.goal.limits.columns(change, cell).tocoo()
+        supplied = sparse.csr_array(
+            (columns.data, (columns.row, variable[columns.col])), (columns.shape[0], n)
+        )
+        return sum_by(variable, n, change.worth(self._reward()[cell]))[0], supplied
+
+    def _reward(self) -> Amounts:
+        """Charge for passing an exact target and, slightly, for spending and for screening."""
+        goal = self.goal
+        reward, units = Amounts(goal.reward.array.copy()), goal.units
+        reward.screenings[:] -= TIE_BREAK * units.screenings * reward.utility
+        reward.allocation_cost[:] -= TIE_BREAK * units.allocation_cost
+        reward.screening_cost[:] -= TIE_BREAK * units.screening_cost
+        reward.utility[goal.limits.parts_under(goal.limits.is_exact)] = -units.utility
+        return reward
 
     def policy(self, moved: Array) -> Policy:
         """Turn the share moved by each variable into a policy."""
-        pool = self.pool
-        share = np.zeros((4, len(self.first)))
-        share[self.moves] = moved
+        share = np.zeros((len(OPTIONS), len(self.bundle_start)))
+        share[self.to_option, self.of_bundle] = moved
         share /= np.maximum(share.sum(axis=0), 1)
         rest = 1 - share.sum(axis=0)
-        share[self.first, np.arange(len(rest))] = np.where(rest > 1e-14, rest, 0)
-        screened, skipped = share[SCREEN:].sum(axis=0), share[:SCREEN].sum(axis=0)
+        share[self.bundle_start, np.arange(len(rest))] = np.where(rest > _NO_SHARE, rest, 0)
+        # Each applicant follows one column of this table: a pure option, or a bundle's mixture.
+        share = np.hstack([np.eye(len(OPTIONS)), share])
+        column = self.start.astype(np.int32)
+        column[self.undecided] = len(OPTIONS) + self.bundle
 
-        screen = (self.start >= SCREEN).astype(float)
-        screen[self.open] = (screened / (screened + skipped))[self.bundle]
-        tie = (self.start == SCREEN_AND_TIES).astype(float)
-        tie[self.open] = (share[SCREEN_AND_TIES] / (screened + 1e-300))[self.bundle]
-        outright = (self.start == FUND).astype(float)
-        outright[self.open] = (share[FUND] / (skipped + 1e-300))[self.bundle]
-
-        # Complete the rule for cases that the plan never meets, but `Plan.apply` may be asked.
-        always = np.flatnonzero(screen == 1)
-        high = cutoffs(self.candidate.high, pool.block[always], pool.allocation_cost[always])
-        low = cutoffs(self.candidate.low, pool.block[always], pool.allocation_cost[always])
-        outright[always] = np.where(
-            pool.mean[always] > high, 1, (pool.mean[always] > low) * tie[always]
-        )
+        screened = share[SCREENS].sum(axis=0)
+        screen = (screened / (screened + share[~SCREENS].sum(axis=0)))[column]
+        tie = _part_of(share[FUNDS_TIES].sum(axis=0), screened)[column]
+        outright = np.empty(len(screen))
+        for rows in chunks(len(outright)):
+            outright[rows] = self._outright(rows, share, column[rows], tie[rows])
         np.copyto(tie, outright, where=screen == 0)
 
-        chance, gain = np.zeros((2, len(pool)))
-        ties, used = tie[self.near], screen[self.near] > 0
-        chance[self.near] = used * ((1 - ties) * self.tails[0] + ties * self.tails[2])
-        gain[self.near] = used * ((1 - ties) * self.tails[1] + ties * self.tails[3])
+        chance, gain = np.zeros((2, len(screen)))
+        at = self.menu.screenable
+        chance[at], gain[at] = (
+            x * (screen[at] > 0) for x in self.menu.tails.funding(slice(None), tie[at])
+        )
         return Policy(screen, outright, tie, chance, gain)
+
+    def _outright(self, rows: slice, share: Array, column: Array, tie: Array) -> Array:
+        """Return the chance of an allocation with no result, whether unscreened or silent."""
+        pool = self.pool[rows]
+        skipped, funded = share[~SCREENS].sum(axis=0), share[~SCREENS & FUNDS_UNSEEN].sum(axis=0)
+        outright = _part_of(funded, skipped)[column]
+        at = np.flatnonzero(share[SCREENS].sum(axis=0)[column])
+        pool, column = pool[at], column[at]
+        silent = 1 - pool.response_rate
+        unseen = skipped[column] + silent * share[SCREENS].sum(axis=0)[column]
+        funded = funded[column] + silent * share[SCREENS & FUNDS_UNSEEN].sum(axis=0)[column]
+        # The plan may never meet this case, but `Plan.apply` can be asked. Then the cutoff decides.
+        above, tied = (
+            pool.mean > prices.cutoffs(pool) for prices in (self.bracket.high, self.bracket.low)
+        )
+        outright[at] = np.where(
+            unseen > 0, _part_of(funded, unseen), np.where(above, 1, tied * tie[at])
+        )
+        return outright
+
+
+def _part_of(part: Array, whole: Array) -> Array:
+    return np.divide(part, whole, out=np.zeros(len(whole)), where=whole > 0)

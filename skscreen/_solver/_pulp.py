@@ -15,12 +15,14 @@ import numpy as np
 import pulp
 
 from .. import _highs
+from .._tolerances import CAP, LP
 from .._validation import Array
 from ..exceptions import SolverError
 
 _OPTIMAL, _INFEASIBLE = 1, -1
 _GRACE = 5.0  # seconds that CBC gets to notice its own time limit
 _LONGEST_WAIT = 2e6  # seconds. The system counts a wait in milliseconds, in 32 bits
+_OBJECTIVE_SIZE = 1_000  # some builds of CBC keep a loose dual tolerance, whatever they are told
 _ADVICE = 'No plan was made. Try solver="highs", which needs no other program.'
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -37,14 +39,15 @@ def solve_with_pulp(
     model = pulp.LpProblem("skscreen", pulp.LpMinimize)
     x = [model.add_variable(f"x{j:07d}", 0, bound) for j, bound in enumerate(upper.tolist())]
     expression = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
-    # Some builds of CBC keep a dual tolerance near 1e-6, whatever they are told.
-    model.setObjective(expression(list(zip(x, (-1e3 * objective).tolist(), strict=True))))
+    model.setObjective(
+        expression(list(zip(x, (-_OBJECTIVE_SIZE * objective).tolist(), strict=True)))
+    )
     columns, values, ends = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
     for i, bound in enumerate(limit.tolist()):
         terms = [(x[columns[k]], values[k]) for k in range(ends[i], ends[i + 1])]
         if terms:
             model.addConstraint(expression(terms) <= bound, f"r{i:07d}")
-        elif bound < -1e-9:
+        elif bound < -CAP:
             return None
 
     try:
@@ -85,7 +88,7 @@ def _run_cbc(model: Any, n: int, folder: Path, solver: Any) -> Array | None:
             f'`pip install "pulp[cbc]"`. {_ADVICE}'
         )
     seconds = getattr(solver, "timeLimit", None) or _highs.TIME_LIMIT
-    options = ["primalTolerance 1e-10", "dualTolerance 1e-10", "presolve off", f"sec {seconds}"]
+    options = [f"primalTolerance {LP}", f"dualTolerance {LP}", "presolve off", f"sec {seconds}"]
     if solver is not None:
         options += [*solver.options, *solver.getOptions()]
     model.writeMPS(str(folder / "model.mps"))

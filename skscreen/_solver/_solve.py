@@ -1,154 +1,140 @@
-"""`solve`: find the prices, sweep the candidates, and make the plan."""
+"""The solver from end to end: find the prices, settle the margin, and report."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._limits import SCREENINGS, UTILITY
-from .._plan import Plan
-from .._problem import Problem
-from .._validation import Array
+from .._problem import Amounts, Bracket, Prices, Solution, Statement
+from .._tolerances import AIMED_GAP, CAP, GAP, ROUNDING, TINY
+from .._warnings import warn
 from ..exceptions import OptimalityWarning, SolverError
 from ._backends import check_solver
-from ._candidates import brackets, grid
-from ._conflict import check_targets, explain
+from ._brackets import brackets
+from ._choice import best_prices, marginal_duals
+from ._conflict import Conflict, check_targets
 from ._goal import Goal
-from ._pool import Pool
-from ._prices import best_prices, marginal_prices
-from ._program import Candidate
-from ._search import Found, Search
+from ._grid import grid
+from ._options import Candidate
+from ._responses import Responder
+from ._roots import Roots
+from ._search import Found, Search, UndecidedError
 from ._sweep import Outcome, sweep
 
-_PROMISED_GAP = 1e-6
-_AIMED_GAP = 1e-7
+Sweep = Callable[[Sequence[Candidate]], Outcome | None]
+_SMALL_POOL, _FEW_ROWS = 50_000, 20  # up to here, a pass of the search is cheap
+_FINER = 1_000  # a gap that is this much smaller gives a bracket 30 times narrower
+_ENOUGH = GAP - AIMED_GAP  # a plan this near the bound keeps the promise, however it is measured
 
 
-def solve(
-    problem: Problem,
-    *,
-    thresholds: Any = "auto",
-    solver: Any = "cbc",
-    n_jobs: int | None = None,
-    verbose: int = 0,
-) -> Plan:
-    """Find the best policy for screening and allocation.
-
-    Parameters
-    ----------
-    problem : Problem
-        The pool, the costs and the limits.
-    thresholds : "auto", int, array-like or dict, default="auto"
-        ``"auto"`` searches for the best thresholds, and proves the plan to be within 1e-6 of the
-        best of all policies. The others run the paper's grid, one LP for each combination over
-        the screenable groups: a number of evenly spaced thresholds, a list of thresholds
-        (utility per unit of cost), or a dict with such a list for each group.
-    solver : "cbc", "highs" or a PuLP solver object, default="cbc"
-        What solves the LPs. ``"highs"`` is SciPy's, in process.
-    n_jobs : int, optional
-        The number of joblib workers among which the LPs are shared.
-    verbose : int, default=0
-        Above zero, show a progress bar.
-
-    Returns
-    -------
-    Plan
-
-    Raises
-    ------
-    InfeasibleError
-        If no policy meets the limits.
-    SolverError
-        If the solver is missing, stops, hangs or gives a wrong answer.
-
-    Warns
-    -----
-    OptimalityWarning
-        If ``"auto"`` cannot close the gap to `Plan.upper_bound`.
-
-    Examples
-    --------
-    >>> from skscreen.datasets import make_paper_example
-    >>> plan = solve(make_paper_example())
-    >>> round(plan.expected_utility), round(plan.upper_bound)
-    (4000, 4000)
-    """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"solve takes a Problem, got {type(problem).__name__}.")
+def best_solution(
+    statement: Statement, *, thresholds: Any, solver: Any, n_jobs: int | None, verbose: int
+) -> Solution:
+    """Solve a problem by the price search, or on a grid. The options are those of `solve`."""
     check_solver(solver)
     automatic = isinstance(thresholds, str) and thresholds == "auto"
-    candidates = [] if automatic else grid(problem, thresholds)
-    check_targets(problem._limits)
-    n_groups = len(problem.group_labels)
-    blocks = problem._limits.blocks(n_groups) if automatic else np.arange(n_groups)
-    pool, member = Pool.of(problem, blocks)
-    search = Search(pool)
-    goal = Goal.utility(problem._limits.on_blocks(blocks), pool.size)
+    candidates = [] if automatic else grid(statement, thresholds)
+    check_targets(statement.limits)
+    # A grid gives each group a threshold of its own, and so a cell.
+    cell = statement.limits.cells() if automatic else np.arange(len(statement.groups))
+    responder, member = Responder.of(statement, cell)
+    search = Search(responder)
+    goal = Goal.utility(statement.limits.on_cells(cell), responder.size, statement.net_of_screening)
 
-    # Passes over a small pool are cheap, and buy a narrower bracket.
-    found = best_prices(search, goal, 1e-12 if len(pool) < 50_000 else 1e-9)
-    if found is None:
-        raise explain(search, problem, blocks)
-    run = partial(sweep, pool, goal, solver=solver, n_jobs=n_jobs, verbose=verbose)
+    if (found := _find_prices(search, goal)) is None:
+        raise Conflict(search, statement.limits, cell).explain()
+    run = partial(sweep, responder, goal, solver=solver, n_jobs=n_jobs, verbose=verbose)
     if automatic:
-        outcome, rules = _close_gap(run, goal, found)
+        outcome, found = _close_gap(search, run, goal, found)
     else:
-        outcome, rules = _best_of_grid(run(candidates), pool, found)
-    prices = marginal_prices(search, goal, found) - goal.limits.exact
-    bound = found.bound + goal.targets()
-    del pool, search, run  # a large pool's arrays make room for the plan's
-    return Plan(problem, outcome.policy.for_members(member), rules[:, :, blocks], prices, bound)
+        outcome = _best_of_grid(run(candidates), responder, found)
+    # An exact target's utility is left out of the goal, but counts for the plan.
+    duals, bound = (
+        marginal_duals(search, goal, found) - goal.limits.is_exact,
+        found.bound + goal.targets,
+    )
+    del responder, search, run  # a large pool's arrays make room for the plan's
+    return Solution(outcome.policy.for_members(member), outcome.bracket[cell], duals, bound)
 
 
-def _close_gap(
-    run: Callable[[Sequence[Candidate]], Outcome | None], goal: Goal, found: Found
-) -> tuple[Outcome, Array]:
-    """Try brackets until a policy reaches the bound. Return it with its three rules."""
-    bound = found.bound + goal.targets()
-    scale = abs(bound) + 1e-6 * goal.size[UTILITY].sum() + 1e-200
-    best = None
-    for candidate in brackets(goal, found):
-        outcome = run([candidate])
-        if outcome is not None and (best is None or outcome.utility > best.utility):
-            best = outcome
-        if best is not None and bound - best.utility <= _AIMED_GAP * scale:
-            break
+def _find_prices(search: Search, goal: Goal) -> Found | None:
+    # Cheap passes buy a narrower bracket, and prices that are exact to more digits.
+    if len(search.responder) < _SMALL_POOL and len(goal.limits) <= _FEW_ROWS:
+        gap = ROUNDING
+    else:
+        gap = CAP if Roots.handles(goal) else AIMED_GAP
+    try:
+        return best_prices(search, goal, gap)
+    except UndecidedError:
+        return best_prices(search, goal.eased(), gap)
+
+
+def _close_gap(search: Search, run: Sweep, goal: Goal, found: Found) -> tuple[Outcome, Found]:
+    """Settle the margin. If that falls short of the promise, search on for a narrower bracket."""
+    best, gap = _widen(search, run, goal, found)
+    if gap > _ENOUGH and found.gap > ROUNDING:
+        with suppress(UndecidedError):
+            if finer := best_prices(search, goal, max(found.gap / _FINER, ROUNDING), start=found):
+                other, its_gap = _widen(search, run, goal, finer)
+                if its_gap < gap:
+                    best, gap, found = other, its_gap, finer
     if best is None:
         raise SolverError(
             "The solver found no policy, though the price search shows that one exists. Try "
             'another solver, such as solver="highs", or loosen the tightest constraint a little.'
         )
-    if (gap := bound - best.utility) > _PROMISED_GAP * scale:
-        warnings.warn(
-            f"The plan is feasible, but may be up to {gap:.6g} ({gap / scale:.2e} of the upper "
-            "bound) short of the best: the gap could not be closed. Try another solver.",
+    if gap > GAP:
+        warn(
+            f"The plan is feasible, but may be up to "
+            f"{found.bound + goal.targets - best.utility:.6g} "
+            f"({gap:.2e} of the upper bound) short of the best: the gap could not be closed. Try "
+            "another solver.",
             OptimalityWarning,
-            stacklevel=3,
         )
-    return best, np.array([best.candidate.low, found.proposal.rule, best.candidate.high])
+    return best, found
 
 
-def _best_of_grid(outcome: Outcome | None, pool: Pool, found: Found) -> tuple[Outcome, Array]:
+def _widen(search: Search, run: Sweep, goal: Goal, found: Found) -> tuple[Outcome | None, float]:
+    """Widen the bracket until a policy reaches the bound, or until that stops helping."""
+    bound = found.bound + goal.targets
+    scale = abs(bound) + GAP * goal.size.utility.sum() + TINY
+    best, least = None, np.inf
+    for candidate in brackets(search.history, goal, found):
+        if (outcome := run([candidate])) is None:
+            continue
+        gap = (bound - outcome.utility) / scale
+        if gap > least + AIMED_GAP:
+            break  # too wide: results between the two cutoffs are all treated alike
+        if gap < least:
+            best, least = outcome, gap
+        if least <= min(AIMED_GAP + 4 * found.gap, _ENOUGH):
+            break
+    return best, least
+
+
+def _best_of_grid(outcome: Outcome | None, responder: Responder, found: Found) -> Outcome:
+    """Give thresholds to the groups that were not swept: they lie where the LP stopped funding."""
     if outcome is None:
         raise SolverError(
             "The constraints can be met, but the solver met them at none of these thresholds. "
             'Use thresholds="auto", or a finer grid.'
         )
-    low, high = outcome.candidate.low, outcome.candidate.high
-    rules = np.array([low, (low + high) / 2, high])
-    # A group that cannot be screened was not swept. Its threshold lies where the LP stopped.
-    for block in np.flatnonzero(pool.size[SCREENINGS] == 0):
-        rows, rule = (
-            (pool.block == block) & (pool.allocation_cost > 0),
-            found.proposal.rule[:, block],
-        )
-        ratio = (pool.mean[rows] - rule[1]) / pool.allocation_cost[rows]
-        share = outcome.policy.outright[rows]
-        rules[:, :, block] = rule
-        ends = ratio[share < 1].max(initial=-np.inf), ratio[share > 0].min(initial=np.inf)
-        rules[:, 0, block] = np.clip(rule[0], *ends)
-    return outcome, rules
+    pool, unswept = responder.pool, responder.size.screenings == 0
+    prices = Prices(Amounts(found.proposal.prices.per_unit.array.copy()))
+    for cell in np.flatnonzero(unswept):
+        rows = np.flatnonzero((pool.part == cell) & (pool.allocation_cost > 0))
+        members, share = pool[rows], outcome.policy.outright[rows]
+        # How far the threshold would have to move to make each applicant's estimate the cutoff.
+        move = (members.mean - prices.cutoffs(members)) / members.allocation_cost
+        ends = move[share < 1].max(initial=-np.inf), move[share > 0].min(initial=np.inf)
+        prices.threshold[cell] += np.clip(0, *ends)
+
+    def completed(swept: Prices) -> Prices:
+        return Prices(Amounts(np.where(unswept, prices.per_unit.array, swept.per_unit.array)))
+
+    old = outcome.bracket
+    return outcome._replace(bracket=Bracket(*map(completed, (old.low, old.middle, old.high))))

@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._limits import EVERYONE, UTILITY
 from .._parallel import run_jobs
-from .._plan._policy import Policy
-from .._validation import Array
+from .._problem import Amounts, Bracket, Policy, Pool
+from .._tolerances import FLOOR, LP, ROUNDING
 from ._backends import solve_program
 from ._goal import Goal
-from ._pool import Pool
-from ._program import Candidate, Program
-
-_FLOOR_TOLERANCE = 1e-7
+from ._options import Candidate
+from ._program import Program
+from ._responses import Responder
 
 
 class Outcome(NamedTuple):
@@ -24,11 +22,11 @@ class Outcome(NamedTuple):
 
     utility: float
     policy: Policy
-    candidate: Candidate
+    bracket: Bracket
 
 
 def sweep(
-    pool: Pool,
+    responder: Responder,
     goal: Goal,
     candidates: Sequence[Candidate],
     *,
@@ -37,32 +35,39 @@ def sweep(
     verbose: int,
 ) -> Outcome | None:
     """Return the best outcome, or None if no candidate can meet the limits."""
-    jobs = [(pool, goal, candidate, solver) for candidate in candidates]
+    jobs = [(responder, goal, candidate, solver) for candidate in candidates]
     outcomes = run_jobs(_try, jobs, n_jobs=n_jobs, verbose=verbose, label="Thresholds")
     feasible = (outcome for outcome in outcomes if outcome is not None)
     return max(feasible, key=lambda outcome: outcome.utility, default=None)
 
 
-def _try(pool: Pool, goal: Goal, candidate: Candidate, solver: Any) -> Outcome | None:
-    program = Program(pool, goal, candidate)
-    moved = solve_program(program.linear_program(), solver)
+def _try(responder: Responder, goal: Goal, candidate: Candidate, solver: Any) -> Outcome | None:
+    program = Program(responder, goal, candidate)
+    moved = solve_program(program.linear_program(goal), solver)
+    if moved is None and candidate.may_ease:
+        moved = solve_program(program.linear_program(goal.eased()), solver)
     if moved is None:
         return None
-    policy, totals = _trim(pool, goal, program.policy(moved))
-    if (goal.limits.slack(totals) < -_FLOOR_TOLERANCE * goal.scales()).any():
+    policy, totals = _trim(responder.pool, goal, program.policy(moved))
+    if (goal.limits.slack(totals) < -FLOOR * goal.scales).any():
         return None
-    return Outcome(float(totals[UTILITY].sum()), policy, candidate)
+    # The reward leaves out the utility under exact targets, which counts for the plan.
+    utility = totals.utility.sum() + goal.reward.screening_cost @ totals.screening_cost
+    return Outcome(float(utility), policy, candidate.bracket)
 
 
-def _trim(pool: Pool, goal: Goal, policy: Policy) -> tuple[Policy, Array]:
+def _trim(pool: Pool, goal: Goal, policy: Policy) -> tuple[Policy, Amounts]:
     """Recompute the totals from the policy, and thin it wherever it passes a cap or a target."""
-    limits, totals = goal.limits, pool.totals_of(policy)
-    for row in np.flatnonzero((limits.sign < 0) | limits.exact):
-        used, value, part = limits.used(totals)[row], limits.value[row], limits.part[row]
-        if used > value * (1 + (1e-10 if limits.exact[row] else 1e-12)):
-            amounts = policy.amounts(pool.mean, pool.screening_cost, pool.allocation_cost)
-            counted = amounts[limits.quantity[row]] != 0
-            counted &= (pool.block == part) | (part == EVERYONE)
-            policy = policy.thinned(np.where(counted, value / used, 1))
-            totals = pool.totals_of(policy)
-    return policy, totals
+    limits, totals = goal.limits, policy.totals(pool, goal.limits.n_parts)
+    used, bound = np.abs(limits.supplied(totals)), np.array([row.bound for row in limits.rows])
+    over = (limits.is_cap & (used > bound * (1 + ROUNDING))) | (
+        limits.is_exact & (used > bound * (1 + LP))
+    )
+    if not over.any():
+        return policy, totals
+    # Each applicant is thinned by the most that any row which counts them asks.
+    counted = limits[over].columns(policy.amounts(pool), pool.part).tocoo()
+    factor, drawn_on = np.ones(len(pool)), counted.data != 0
+    np.minimum.at(factor, counted.col[drawn_on], (bound[over] / used[over])[counted.row[drawn_on]])
+    policy = policy.thinned(pool, factor)
+    return policy, policy.totals(pool, limits.n_parts)

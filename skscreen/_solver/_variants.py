@@ -1,0 +1,97 @@
+"""Ask many questions of one pool without making a plan for each."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._problem import Amounts, Limits, Row, Statement
+from .._tolerances import AIMED_GAP, GAP, ROUNDING
+from ._choice import best_prices
+from ._conflict import Conflict, check_targets
+from ._goal import Goal
+from ._responses import Responder
+from ._search import Found, Search, UndecidedError
+
+_POINT, _END = GAP - AIMED_GAP, 10 * ROUNDING  # gaps for a point on a curve, and for where it ends
+
+
+class Point(NamedTuple):
+    """The best policy's figures. They are NaN if there is none."""
+
+    utility: float = np.nan
+    spent: float = np.nan
+    screened: float = np.nan
+    budget_price: float = np.nan
+
+
+class Variants:
+    """Answers for variants of a problem whose limits tell no more groups apart than its own do.
+
+    Every answer starts from the responses that the earlier ones needed.
+    """
+
+    def __init__(self, statement: Statement) -> None:
+        self.cell = statement.limits.cells()
+        self.search = Search(Responder.of(statement, self.cell)[0])
+
+    def point(self, statement: Statement) -> Point:
+        """Return the figures of a variant's best policy."""
+        goal = self._goal(statement)
+        try:
+            found = best_prices(self.search, goal, _POINT)
+        except UndecidedError:
+            found = best_prices(self.search, goal.eased(), _POINT)
+        if found is None:
+            return Point()
+        return Point(
+            utility=goal.value(found.totals) + goal.targets,
+            spent=found.totals.cost.sum(),
+            screened=found.totals.screenings.sum(),
+            budget_price=found.proposal.duals[goal.limits.is_budget].sum(),
+        )
+
+    def at_optimum(self, statement: Statement, row: Row) -> float:
+        """Return what a row measures under the best policy."""
+        found = best_prices(self.search, self._goal(statement), _END)
+        return self._measure(statement, row, self._totals(found, statement))
+
+    def at_edge(self, statement: Statement, row: Row) -> float:
+        """Return the most that a floor can measure, or the least that a cap can."""
+        goal, reward = self._goal(statement), self._alone(statement, row).rates(np.ones(1))
+        found = self.search.run(Goal(reward, goal.limits, goal.size), _END)
+        return self._measure(statement, row, self._totals(found, statement))
+
+    def least_cost(self, statement: Statement) -> float:
+        """Return the cost of the cheapest policy that meets the limits."""
+        goal = self._goal(statement)
+        found = self.search.run(Goal.least_cost(goal.limits, goal.size), _END)
+        return float(self._totals(found, statement).cost.sum())
+
+    def saturating_cost(self, statement: Statement) -> float:
+        """Return the least that a best policy spends."""
+        goal = self._goal(statement)
+        charge = Goal.least_cost(goal.limits, goal.size).reward * (
+            AIMED_GAP * goal.units.allocation_cost
+        )
+        found = best_prices(
+            self.search, Goal(goal.reward + charge, goal.limits, goal.size), _END / 100
+        )
+        return float(self._totals(found, statement).cost.sum())
+
+    def _goal(self, statement: Statement) -> Goal:
+        check_targets(statement.limits)
+        limits, size = statement.limits.on_cells(self.cell), self.search.responder.size
+        return Goal.utility(limits, size, statement.net_of_screening)
+
+    def _alone(self, statement: Statement, row: Row) -> Limits:
+        return Limits.of([row], len(statement.groups)).on_cells(self.cell)
+
+    def _measure(self, statement: Statement, row: Row, totals: Amounts) -> float:
+        return row.sign * self._alone(statement, row).supplied(totals).item()
+
+    def _totals(self, found: Found | None, statement: Statement) -> Amounts:
+        if found is None:
+            raise Conflict(self.search, statement.limits, self.cell).explain()
+        return found.totals
