@@ -2,10 +2,16 @@
 
 from . import datasets, distributions
 from ._allocator import ScreeningAllocator
-from ._constraints import GroupCount, GroupUtility, ScreeningCount
-from ._plan import Allocation, Plan
-from ._problem import Problem
-from ._solver import solve
+from ._problem import (
+    AllocationRatio,
+    BadRate,
+    GroupCount,
+    GroupSpending,
+    GroupUtility,
+    Problem,
+    ScreeningCount,
+)
+from ._results import Allocation, Plan, solve
 from ._version import __version__
 from .evaluation import (
     Curve,
@@ -24,17 +30,21 @@ from .exceptions import (
     PilotWarning,
     PoolWarning,
     ShortfallWarning,
+    SlackBudgetWarning,
     SolverError,
 )
 from .plotting import BudgetCurveDisplay, FrontierDisplay, PilotDisplay, ScreeningDisplay
 
 __all__ = [
     "Allocation",
+    "AllocationRatio",
+    "BadRate",
     "BudgetCurveDisplay",
     "Curve",
     "Evaluation",
     "FrontierDisplay",
     "GroupCount",
+    "GroupSpending",
     "GroupUtility",
     "InfeasibleError",
     "OptimalityWarning",
@@ -47,6 +57,7 @@ __all__ = [
     "ScreeningCount",
     "ScreeningDisplay",
     "ShortfallWarning",
+    "SlackBudgetWarning",
     "SolverError",
     "__version__",
     "budget_curve",

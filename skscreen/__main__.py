@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from . import FrontierDisplay, GroupUtility, Plan, ScreeningAllocator, frontier, solve
-from ._plan._tables import number
+from ._results._printing import number
 from .datasets import fetch_german_credit, make_lending
 from .exceptions import SolverError
 from .plotting._base import pyplot

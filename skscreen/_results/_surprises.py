@@ -9,10 +9,10 @@ from .._problem import Problem
 from .._validation import Array
 from .._warnings import warn
 from ..exceptions import PoolWarning
-from ._tables import number
+from ._printing import number
 
-# Some people never answer. It takes this share, and this little chance of that many if 1 in 10
-# were silent, to suggest that results were lost.
+# Some people never answer. Results seem lost if this share of those expected is lacking, and that
+# would be this unlikely even if 1 in 10 of them were silent.
 _MANY_SILENT, _USUALLY_SILENT, _UNLIKELY = 0.25, 0.1, 1e-3
 # Results are off if their mean misses by this many standard deviations of one result, and by
 # this many standard errors. A model's own bias is far smaller.
@@ -29,11 +29,13 @@ def warn_of_surprises(problem: Problem, screened: Array, revealed: Array) -> Non
         )
     asked = screened & problem.screenable
     n, silent = int(asked.sum()), int((asked & np.isnan(revealed)).sum())
-    if silent > _MANY_SILENT * n and special.bdtrc(silent - 1, n, _USUALLY_SILENT) < _UNLIKELY:
+    expected = float(np.mean(1 - problem.response_rate[asked])) if n else 0.0
+    many, usual = (expected + share * (1 - expected) for share in (_MANY_SILENT, _USUALLY_SILENT))
+    if silent > many * n and special.bdtrc(silent - 1, n, usual) < _UNLIKELY:
         warn(
-            f"{silent:,} of the {n:,} screened applicants have no result. They are charged, and "
-            "judged on the estimate from before screening. Check that the results were joined to "
-            "the right rows.",
+            f"{silent:,} of the {n:,} screened applicants have no result, where response_rate "
+            f"expects {number(expected * n)}. They are charged, and judged on the estimate from "
+            "before screening. Check that the results were joined to the right rows.",
             PoolWarning,
         )
 

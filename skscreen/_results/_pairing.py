@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from .._labels import listing
 from .._validation import Array, plain
 
 _SAME_ROW = 1e-6  # in a fingerprint, as float32 or a CSV file may change one
@@ -57,8 +58,24 @@ class Revealed(np.ndarray):
         return repr(np.asarray(self))
 
 
+class RevealedById(pd.Series):
+    """The Series that `reveal` returns where there are ids. What is made from it is a plain one."""
+
+    _metadata: ClassVar[list[str]] = [*pd.Series._metadata, "fingerprint"]
+    fingerprint: pd.Series | None = None
+
+    @classmethod
+    def of(cls, values: Array, ids: pd.Index, fingerprint: Array) -> RevealedById:
+        """Attach the rows' fingerprints."""
+        revealed = cls(values, ids, name="revealed")
+        revealed.fingerprint = pd.Series(fingerprint, ids)
+        return revealed
+
+
 def check_pairing(revealed: Any, index: pd.Index, fingerprint: Array | None) -> None:
     """Refuse what `reveal` made of a table whose rows are not the pool's, in the pool's order."""
+    if isinstance(revealed, RevealedById) and fingerprint is not None:
+        _check_same_people(revealed.fingerprint, index, fingerprint)
     if not isinstance(revealed, Revealed) or revealed.fingerprint is None:
         return
     if len(revealed) != len(index):
@@ -76,11 +93,26 @@ def check_pairing(revealed: Any, index: pd.Index, fingerprint: Array | None) -> 
                 f"revealed comes from the pool's rows in another order: row {row} is "
                 f"{plain(own[row])!r} against {plain(index[row])!r}. {_REORDERED}"
             )
-    if fingerprint is not None and (moved := _moved_rows(revealed.fingerprint, fingerprint)).size:
+    if fingerprint is None:
+        return
+    # A row with no result may have been left blank.
+    blank = np.isnan(revealed) & (revealed.fingerprint == 0)
+    if (moved := _moved_rows(revealed.fingerprint[~blank], fingerprint[~blank])).size:
         raise ValueError(
             f"revealed comes from a table in another order than the pool's, or of other people: "
-            f"{len(moved):,} rows, first row {moved[0]}, hold another applicant's columns. "
+            f"{len(moved):,} rows hold another applicant's columns. "
             f"{_REORDERED}"
+        )
+
+
+def _check_same_people(own: pd.Series | None, index: pd.Index, pools: Array) -> None:
+    if own is None or not (index.is_unique and own.index.isin(index).all()):
+        return  # matching the ids reports these
+    if (moved := _moved_rows(own.to_numpy(), pools[index.get_indexer(own.index)])).size:
+        raise ValueError(
+            f"{len(moved):,} of the results have ids of the pool but other people's columns, such "
+            f"as {listing(own.index[moved], 5)}. Check that they are for this pool, and that no "
+            "table was numbered again."
         )
 
 

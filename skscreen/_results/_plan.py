@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._decisions import Decisions, Lottery, decide
 from .._labels import align
-from .._limits import COST, SCREENINGS, UTILITY
-from .._problem import Problem
+from .._problem import COST, Problem, Row, Solution, problem_from
+from .._tolerances import CAP, ROUNDING
 from .._validation import (
     Array,
     Seed,
+    amount,
     as_count,
     as_generator,
     as_mask,
@@ -23,13 +26,12 @@ from .._validation import (
     to_floats,
 )
 from .._warnings import warn
-from . import _lottery, _storage
-from ._allocation import Allocation, allocate_within_budget
-from ._policy import Policy, cutoffs
-from ._results import check_pairing
-from ._rounding import ROUNDING
+from . import _archive, _storage
+from ._allocation import Allocation, warn_of_shortfalls
+from ._pairing import check_pairing
+from ._printing import number
 from ._surprises import warn_of_surprises
-from ._tables import Report, number, plan_categories, reasons
+from ._tables import Report, plan_categories, probabilities, reasons
 
 # One seed may be given to every step, so each step has its own stream.
 _SCREENING, _ALLOCATION, _SIMULATION = 2, 3, 4
@@ -45,7 +47,7 @@ class Plan(Report):
     screen_proba, allocate_proba : ndarray of shape (n,)
         Each applicant's probabilities, as seen before any screening.
     expected_utility, expected_cost : float
-        Recomputed from the policy.
+        Recomputed from the policy. The utility is net of screening if the problem is.
     upper_bound : float
         No policy within the limits has a higher expected utility.
     thresholds : Series
@@ -66,32 +68,26 @@ class Plan(Report):
     (2000, 2.0)
     """
 
-    def __init__(
-        self, problem: Problem, policy: Policy, rules: Array, prices: Array, upper_bound: float
-    ) -> None:
-        self.problem, self._policy, self._prices = problem, policy, prices
-        # A result between the cutoffs of the first and last rule is a tie.
-        self._rules, self._rule = rules, rules[1]
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        # Its own copy, so that later changes to the user's problem do not reach it.
+        self.problem, self._solution = copy.copy(problem), solution
+        self._prices, self._duals = solution.bracket.middle, solution.duals
+        policy, statement = solution.policy, self._statement
         self.screen_proba, self.allocate_proba = policy.screen.copy(), np.empty(len(problem))
         for rows in chunks(len(problem)):
-            self.allocate_proba[rows] = policy[rows].allocated()
-        self._totals = policy.totals(
-            problem.distribution.mean,
-            problem.screening_cost,
-            problem.allocation_cost,
-            problem._weight,
-            problem._codes,
-            len(problem.group_labels),
-        )
-        self.expected_utility = float(self._totals[UTILITY].sum())
-        self.expected_cost = float(self._totals[COST].sum())
+            self.allocate_proba[rows] = policy[rows].allocated(statement.pool[rows])
+        self._totals = policy.totals(statement.pool, len(statement.groups))
+        self.expected_utility = float(statement.objective(self._totals).sum())
+        self.expected_cost = float(self._totals.cost.sum())
         # A tight bound can come out a rounding error below the policy that attains it.
-        self.upper_bound = max(float(upper_bound), self.expected_utility)
+        self.upper_bound = max(float(solution.upper_bound), self.expected_utility)
 
     @property
     def thresholds(self) -> pd.Series:
         """Each group's threshold, in utility per unit of cost."""
-        return pd.Series(self._rule[0], self.problem._group_index(), name="threshold", copy=True)
+        return pd.Series(
+            self._prices.threshold, self._statement.groups.index(), name="threshold", copy=True
+        )
 
     @property
     def prices(self) -> pd.Series:
@@ -101,7 +97,7 @@ class Plan(Report):
     @property
     def budget_price(self) -> float:
         """The utility that one more unit of budget would earn."""
-        return float(self._prices[self.problem._limits.quantity == COST].sum())
+        return float(self._duals[self._statement.limits.is_budget].sum())
 
     def apply(self, screened: Any, revealed: Any) -> Array:
         """Apply the threshold rule to the screening results.
@@ -131,15 +127,15 @@ class Plan(Report):
         return self._apply(self._results(screened, revealed)[1])
 
     def _apply(self, revealed: Array) -> Array:
-        problem, policy = self.problem, self._policy
-        low, high = (cutoffs(r, problem._codes, problem.allocation_cost) for r in self._rules[::2])
+        pool, policy, bracket = self._statement.pool, self._solution.policy, self._solution.bracket
+        low, high = bracket.low.cutoffs(pool), bracket.high.cutoffs(pool)
         on_result = np.where(revealed > high, 1.0, (revealed > low) * policy.tie)
         return np.where(np.isnan(revealed), policy.outright, on_result)
 
     def _results(self, screened: Any, revealed: Any) -> tuple[Array, Array]:
         """Check the results, and blank those that do not count."""
         index = self.problem.index
-        check_pairing(revealed, index, self.problem._fingerprint)
+        check_pairing(revealed, index, self._statement.fingerprint)
         screened = as_mask(align(screened, index, "screened"), len(index), "screened")
         revealed = to_floats(align(revealed, index, "revealed", absent=np.nan), "revealed")
         check_length(revealed, len(index), "revealed")
@@ -151,7 +147,8 @@ class Plan(Report):
         """Draw the list of applicants to screen.
 
         Each keeps their probability exactly, while the number drawn stays within one of its
-        expectation, overall and in each group.
+        expectation, overall, in each group, and in each set that has a cap on screenings, as
+        long as those sets are nested or disjoint.
 
         Parameters
         ----------
@@ -169,23 +166,43 @@ class Plan(Report):
         >>> int(solve(make_paper_example(budget=1_000)).draw_screening(random_state=0).sum())
         4
         """
-        cap, rng = self.problem._limits.cap(SCREENINGS), as_generator(random_state, _SCREENING)
-        screened = _lottery.draw(self._policy.screen, self._strata(), cap, rng)
-        cost = (screened * self.problem.screening_cost).sum()
-        if cost > self.problem._limits.cap(COST) * (1 + ROUNDING):
-            warn(
-                f"This draw's screenings alone cost {number(cost)}, more than the budget, which "
-                "the plan keeps only on average. To keep it in every draw, solve again with a "
-                "whole-number ScreeningCount that the budget covers."
-            )
+        screened = self._lottery().draw(as_generator(random_state, _SCREENING))
+        for row, used in self._caps_passed_by(screened):
+            is_money = any(term.amount in COST for term in row.measure)
+            if is_money:
+                warn(
+                    f"This draw's screenings alone cost {number(used)}, which passes {row.name}. "
+                    "The plan keeps that only on average. To keep it in every draw, solve again "
+                    "with a whole-number ScreeningCount that the money covers."
+                )
+            elif used > np.ceil(row.bound):
+                warn(
+                    f"This draw has {number(used)} screenings, which passes {row.name}. That cap "
+                    "crosses another, so the lottery keeps it only on average. To keep both in "
+                    "every draw, cap sets that are nested or disjoint."
+                )
         return screened
 
-    def _strata(self) -> Array:
-        """Return the sets of applicants within which the lottery is balanced."""
-        problem = self.problem
-        if not problem._watched:
-            return problem._codes
-        return problem._limits.blocks(len(problem.group_labels))[problem._codes]
+    def _lottery(self) -> Lottery:
+        self._refuse_weights()
+        return Lottery.of(self._statement, self._solution.policy.screen)
+
+    def _refuse_weights(self) -> None:
+        if self._statement.pool.is_weighted:
+            raise ValueError(
+                "This plan is for weighted rows, each of which stands for many applicants, so it "
+                "gives figures but no decisions. Plan the real applicants, with no weights."
+            )
+
+    def _caps_passed_by(self, screened: Array) -> list[tuple[Row, float]]:
+        """Return the caps that some screenings pass by themselves, with what they use of each."""
+        limits, rows = self._statement.limits, np.flatnonzero(screened)
+        nothing, each = np.zeros(len(rows)), np.ones(len(rows))
+        used = -limits.supplied(
+            self._statement.pool[rows].totals(nothing, nothing, each, limits.n_parts)
+        )
+        passed = limits.is_cap & (used > -limits.required * (1 + ROUNDING))
+        return [(limits.rows[i], float(used[i])) for i in np.flatnonzero(passed)]
 
     def allocate(
         self, screened: Any, revealed: Any, *, hard_budget: bool = True, random_state: Seed = None
@@ -197,7 +214,8 @@ class Plan(Report):
         screened, revealed : array-like of shape (n,)
             As in :meth:`apply`. A screening with no result is still paid for.
         hard_budget : bool, default=True
-            True spends what is left as well as it can be spent, and never passes the budget.
+            True spends what is left as well as it can be spent, and never passes the budget, a
+            `GroupSpending` or a cap on a count.
             False draws from :meth:`apply`, which keeps the limits only on average.
         random_state : int, RandomState or Generator, optional
             The seed of the lottery among equal applicants.
@@ -224,13 +242,27 @@ class Plan(Report):
         >>> plan.allocate(plan.draw_screening(), lucky, hard_budget=False).spent
         3600.0
         """
+        self._refuse_weights()
         screened, revealed = self._results(screened, revealed)
+        for row, used in self._caps_passed_by(screened) if hard_budget else ():
+            if any(term.amount in COST for term in row.measure):
+                raise ValueError(
+                    f"These screenings alone cost {amount(used)}, which passes {row.name}. Check "
+                    "`screened`, or pass hard_budget=False."
+                )
         warn_of_surprises(self.problem, screened, revealed)
         rng = as_generator(random_state, _ALLOCATION)
-        if hard_budget:
-            return allocate_within_budget(self, screened, revealed, rng)
-        allocated = rng.random(len(screened)) < self._apply(revealed)
-        return Allocation(self, screened, revealed, allocated, self._rule, self._prices)
+        if not hard_budget:
+            allocated = rng.random(len(screened)) < self._apply(revealed)
+            return Allocation(
+                self, screened, revealed, Decisions(allocated, self._prices, self._duals)
+            )
+        value = np.where(np.isnan(revealed), self._statement.pool.mean, revealed)
+        allocation = Allocation(
+            self, screened, revealed, decide(self._statement, screened, value, rng)
+        )
+        warn_of_shortfalls(allocation)
+        return allocation
 
     def spending_risk(self, n_draws: int = 2_000, random_state: Seed = None) -> pd.Series:
         """Simulate what the lottery and ``allocate(hard_budget=False)`` spend.
@@ -255,23 +287,26 @@ class Plan(Report):
         >>> round(float(risk["overspend_proba"]), 1)
         0.4
         """
-        problem, rng = self.problem, as_generator(random_state, _SIMULATION)
-        rows = np.flatnonzero((self._policy.screen > 0) | (self._policy.outright % 1 > 0))
-        policy, cap = self._policy[rows], problem._limits.cap(SCREENINGS)
-        certain = np.delete(self._policy.outright * problem.allocation_cost, rows).sum()
-        group, screening_cost = self._strata()[rows], problem.screening_cost[rows]
-        allocation_cost = problem.allocation_cost[rows]
+        lottery, rng = self._lottery(), as_generator(random_state, _SIMULATION)
+        pool, policy = self._statement.pool, self._solution.policy
+        rows = np.flatnonzero((policy.screen > 0) | (policy.outright % 1 > 0))
+        certain = np.delete(policy.outright * pool.allocation_cost, rows).sum()
+        lottery, pool, policy = lottery[rows], pool[rows], policy[rows]
+        if_screened = (
+            pool.response_rate * policy.chance + (1 - pool.response_rate) * policy.outright
+        )
         spent = np.full(as_count(n_draws, "n_draws"), certain)
         for i in range(len(spent) if len(rows) else 0):
-            screened = _lottery.draw(policy.screen, group, cap, rng)
-            funded = rng.random(len(rows)) < np.where(screened, policy.chance, policy.outright)
-            spent[i] += screened @ screening_cost + funded @ allocation_cost
+            screened = lottery.draw(rng)
+            funded = rng.random(len(rows)) < np.where(screened, if_screened, policy.outright)
+            spent[i] += screened @ pool.screening_cost + funded @ pool.allocation_cost
+        budget = np.inf if self.problem.budget is None else self.problem.budget
         figures = {
             "mean": spent.mean(),
             "std": spent.std(),
             "5%": np.quantile(spent, 0.05),
             "95%": np.quantile(spent, 0.95),
-            "overspend_proba": np.mean(spent > problem._limits.cap(COST) * (1 + 1e-9)),
+            "overspend_proba": np.mean(spent > budget * (1 + CAP)),
         }
         return pd.Series(figures, name="spending")
 
@@ -283,7 +318,8 @@ class Plan(Report):
         DataFrame
             ``group``; the pre-screening ``estimate`` and the ``cutoff`` that it has to pass;
             ``screening_value`` and the ``screening_price`` that it has to pass, both in utility;
-            ``screen_proba``, ``allocate_proba`` and the ``decision`` in words.
+            ``screen_proba``, ``allocate_proba`` and the ``decision`` in words. Where the outcomes'
+            utilities are known, also the ``probability`` of the good one.
 
         Examples
         --------
@@ -294,11 +330,12 @@ class Plan(Report):
         4  rich   750.0  decline
         5  thin   750.0   screen
         """
-        policy = self._policy
-        return pd.DataFrame(reasons(self.problem, self._rule), index=self.problem.index).assign(
+        policy, pool = self._solution.policy, self._statement.pool
+        return pd.DataFrame(reasons(self.problem, self._prices), index=self.problem.index).assign(
             screen_proba=policy.screen,
-            allocate_proba=policy.allocated(),
+            allocate_proba=policy.allocated(pool),
             decision=plan_categories(policy.screen, policy.outright),
+            **probabilities(self.problem, pool.mean),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -319,11 +356,11 @@ class Plan(Report):
         ...     os.listdir(folder)
         ['plan.npz']
         """
-        _storage.save(path, self.problem, self._policy, self._rules, self._prices, self.upper_bound)
+        _archive.write(path, *_storage.stored(self._statement, self._solution))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Plan:
-        """Read a plan that :meth:`save` wrote. It gives the same decisions for the same seed.
+        """Read a plan that :meth:`save` wrote. It gives the same screenings for the same seed.
 
         Parameters
         ----------
@@ -349,14 +386,21 @@ class Plan(Report):
         ...     round(Plan.load(path).expected_utility)
         4000
         """
-        return cls(*_storage.load(path))
-
-    def _screenings(self) -> Array:
-        return self._policy.screen
+        statement, solution = _archive.read(path, "plan", _storage.VERSION, _storage.restored)
+        return cls(problem_from(statement), solution)
 
     def _headline(self) -> str:
         return (
             f"Plan for {len(self.problem):,} applicants: expected utility "
-            f"{number(self.expected_utility)} (upper bound {number(self.upper_bound)}), "
+            f"{number(self.expected_utility)}{self._net()} (upper bound "
+            f"{number(self.upper_bound)}), "
             f"expected cost {number(self.expected_cost)}"
         )
+
+
+Allocation._plan_class = Plan
+
+
+def solution_of(plan: Plan) -> Solution:
+    """Unwrap a plan."""
+    return plan._solution

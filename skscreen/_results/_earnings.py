@@ -1,0 +1,86 @@
+"""What a plan really earns on rows whose outcomes are known."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._decisions import Choice, Spending, spend
+from .._problem import Amounts, Statement, statement_of
+from .._tolerances import ROUNDING
+from .._validation import Array
+from .._warnings import warn
+from ..exceptions import PilotWarning
+from ._plan import Plan
+
+_SOME_SILENCE = 0.1  # the share of the screened who may lack a result, beyond those expected to
+
+
+class Earnings(NamedTuple):
+    """The realised result of a screening policy. Figures for rows are weighted."""
+
+    utility: Array  # for each row, as the objective counts it: net of screening if that is
+    received: Array  # for each row
+    estimated: Amounts  # each row's amounts as the limits see them, by the estimates
+    row: Array  # for each item of the choice
+    choice: Choice
+    spending: Spending
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A plan for rows whose screening results and true utilities are all at hand."""
+
+    plan: Plan
+    revealed: Array
+    truth: Array
+
+    @property
+    def statement(self) -> Statement:
+        """The problem that was solved."""
+        return statement_of(self.plan.problem)
+
+    @cached_property
+    def with_screening(self) -> Earnings:
+        """What the plan earns."""
+        screen, response = self.plan.screen_proba, self.statement.pool.response_rate
+        blank = screen @ np.isnan(self.revealed)
+        if blank > screen @ (1 - response + _SOME_SILENCE):
+            warn(
+                f"{blank / screen.sum():.0%} of those whom the plan screens have no screening "
+                "result in these rows. They are charged and reveal nothing, which understates "
+                "what screening earns. Score on rows that were screened.",
+                PilotWarning,
+            )
+        return self.earnings(screen)
+
+    @cached_property
+    def without_screening(self) -> Earnings:
+        """What the same budget earns when nobody is screened."""
+        return self.earnings(np.zeros(len(self.truth)))
+
+    def earnings(self, screen: Array) -> Earnings:
+        """Charge for some screening, and spend the rest on what is then known.
+
+        Each row is split into a part with a result and a part with none, so nothing is drawn.
+        """
+        statement, pool, n = self.statement, self.statement.pool, len(self.truth)
+        has_result = ~np.isnan(self.revealed)
+        # Rows that lack a result here already account for some of the silence that is expected.
+        answering = (screen @ has_result) / screen.sum() if screen @ has_result else 1.0
+        informed = screen * has_result * np.minimum(pool.response_rate / answering, 1)
+        part = np.r_[informed, 1 - informed] * np.tile(pool.weight, 2)
+        items = np.flatnonzero(part > ROUNDING)
+        row, value = items % n, np.r_[self.revealed, pool.mean][items]
+        choice = Choice.after_screening(statement, screen, row, value, part[items])
+        spending = spend(choice)
+
+        estimated = choice.totals_by(spending.share, row, n)
+        estimated.screenings[:] = screen * pool.weight
+        estimated.screening_cost[:] = estimated.screenings * pool.screening_cost
+        received = estimated.allocations * self.truth
+        utility = received - statement.net_of_screening * estimated.screening_cost
+        return Earnings(utility, received, estimated, row, choice, spending)

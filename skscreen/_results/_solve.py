@@ -1,0 +1,114 @@
+"""`solve`: from a problem to its plan."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._problem import Amount, Problem, statement_of
+from .._problem._prices import screening_values
+from .._solver import best_solution
+from .._warnings import warn
+from ..exceptions import SlackBudgetWarning
+from ._plan import Plan, solution_of
+from ._printing import number
+
+
+def solve(
+    problem: Problem,
+    *,
+    thresholds: Any = "auto",
+    solver: Any = "cbc",
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Plan:
+    """Find the best policy for screening and allocation.
+
+    Parameters
+    ----------
+    problem : Problem
+        The pool, the costs and the limits.
+    thresholds : "auto", int, array-like or dict, default="auto"
+        ``"auto"`` searches for the best thresholds, and proves the plan to be within 1e-6 of the
+        best of all policies. The others run the paper's grid, one LP for each combination over
+        the screenable groups: a number of evenly spaced thresholds, a list of thresholds
+        (utility per unit of cost), or a dict with such a list for each group.
+    solver : "cbc", "highs" or a PuLP solver object, default="cbc"
+        What solves the LPs. ``"highs"`` is SciPy's, in process.
+    n_jobs : int, optional
+        The number of joblib workers among which the LPs are shared.
+    verbose : int, default=0
+        Above zero, show a progress bar.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InfeasibleError
+        If no policy meets the limits.
+    SolverError
+        If the solver is missing, stops, hangs or gives a wrong answer.
+
+    Warns
+    -----
+    OptimalityWarning
+        If ``"auto"`` cannot close the gap to `Plan.upper_bound`.
+    SlackBudgetWarning
+        If money is to spare, and the plan pays more for screening than it adds.
+
+    Examples
+    --------
+    >>> from skscreen.datasets import make_paper_example
+    >>> plan = solve(make_paper_example())
+    >>> round(plan.expected_utility), round(plan.upper_bound)
+    (4000, 4000)
+    """
+    plan = solve_quietly(
+        problem, thresholds=thresholds, solver=solver, n_jobs=n_jobs, verbose=verbose
+    )
+    if isinstance(thresholds, str):  # a grid's thresholds do not say what screening is worth
+        _warn_of_idle_fees(plan)
+    return plan
+
+
+def solve_quietly(problem: Problem, **options: Any) -> Plan:
+    """Solve, with no warning about fees. Scores and evaluations account for those themselves."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"solve takes a Problem, got {type(problem).__name__}.")
+    return Plan(problem, best_solution(statement_of(problem), **options))
+
+
+def _warn_of_idle_fees(plan: Plan) -> None:
+    """Warn if people are screened at a loss only because their money has no other use."""
+    statement, solution = statement_of(plan.problem), solution_of(plan)
+    pool, limits = statement.pool, statement.limits
+    if statement.net_of_screening:
+        return
+    # A cap on money is tight if it could not even fund all who are worth it unscreened.
+    worth_it, nobody = pool.mean > 0, np.zeros(len(pool))
+    blind = pool.totals(worth_it * pool.mean, worth_it * 1.0, nobody, limits.n_parts)
+    tight = limits.is_cap & limits.counting(Amount.SCREENING_COST) & (limits.slack(blind) <= 0)
+    if not (idle := ~limits.parts_under(tight | limits.is_exact)).any():
+        return
+    rows = np.flatnonzero((solution.policy.screen > 0) & idle[pool.part])
+    pool, screen = pool[rows], solution.policy.screen[rows] * pool.weight[rows]
+    cutoff = solution.bracket.middle.cutoffs(pool)
+    value = screening_values(*pool.tail(np.arange(len(rows)), cutoff), pool.mean, cutoff)
+    # Screening that a floor or a bad rate calls for is worth what that limit's price says too.
+    rates = limits.rates(solution.duals)
+    weight = 1 + rates.utility[pool.part]
+    if pool.outcomes is not None:
+        weight -= rates.bad_outcomes[pool.part] / pool.outcomes.span
+    added, fees = screen @ (pool.response_rate * weight * value), screen @ pool.screening_cost
+    if fees > max(added, 0):
+        warn(
+            f"The plan pays {number(fees)} for screening that adds {number(added)} of "
+            f"utility, only "
+            "because the budget has no other use for the money. If utility is money, pass "
+            "net_of_screening=True, and fees come off it. If it is not, lower the budget to what "
+            "you wish to spend.",
+            SlackBudgetWarning,
+        )

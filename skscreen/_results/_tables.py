@@ -1,0 +1,183 @@
+"""The tables that plans and allocations share, and how they print."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+
+import numpy as np
+import pandas as pd
+
+from .._problem import Amount, Amounts, Prices, Problem, Statement, statement_of
+from .._problem._prices import screening_values
+from .._problem._rows import total_of
+from .._tolerances import CAP, FLOOR
+from .._validation import Array
+from ..distributions._access import tail_at
+from ._printing import as_html, as_text
+
+_FIRST_LIMITS = ("budget", "screening_cap", "utility_floor", "count_floor", "count_cap")
+_PRINTED = ["applicants", "screened", "allocated", "spent", "utility", "threshold"]
+
+
+class Report(ABC):
+    """The tables of a result, given each group's totals and prices, and each row's price."""
+
+    problem: Problem
+    _totals: Amounts
+    _prices: Prices
+    _duals: Array
+
+    @property
+    def _statement(self) -> Statement:
+        return statement_of(self.problem)
+
+    @abstractmethod
+    def _headline(self) -> str:
+        """Return the first line of the printed form."""
+
+    def _values(self) -> Array:
+        """Return what each row measures. A rate among nobody has no value."""
+        values = []
+        for row in self._statement.limits.rows:
+            per = total_of(row.per, self._totals) if row.per else 1.0
+            values.append(total_of(row.measure, self._totals) / per if per else np.nan)
+        return np.array(values, dtype=float)
+
+    def _rows(self) -> dict[str, Array]:
+        """Return the columns of `limits()`. A rate's are in shares, as it was stated."""
+        rows, values = self._statement.limits.rows, self._values()
+        bound, sign = np.array([row.bound for row in rows]), np.array([row.sign for row in rows])
+        per = np.array([total_of(row.per, self._totals) if row.per else 1.0 for row in rows])
+        rounding = np.array([FLOOR if row.per else CAP * abs(row.bound) for row in rows])
+        slack = np.nan_to_num(sign * (values - bound))
+        slack[np.abs(slack) <= rounding] = 0
+        return {"limit": bound + 0.0, "value": values, "slack": slack, "price": self._duals * per}
+
+    def limits(self) -> pd.DataFrame:
+        """Return a row for the budget and for each bound of each constraint.
+
+        Returns
+        -------
+        DataFrame
+            ``limit``, ``value`` (what is used or received), ``slack`` (negative for a shortfall)
+            and ``price``: the utility that one more unit of the budget or of a cap would earn,
+            or that one more unit of a floor or target costs.
+
+        Examples
+        --------
+        >>> from skscreen import solve
+        >>> from skscreen.datasets import make_paper_example
+        >>> solve(make_paper_example(budget=1_000)).limits().round(2)
+                          limit   value  slack  price
+        budget <= 1,000  1000.0  1000.0    0.0    2.0
+        """
+        return pd.DataFrame(
+            self._rows(), index=pd.Index([row.name for row in self._statement.limits.rows])
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each group. A plan's figures are expectations.
+
+        Returns
+        -------
+        DataFrame
+            ``applicants``, ``screened``, ``allocated``, ``screening_spent``,
+            ``allocation_spent``, ``spent``, ``utility`` (received), and ``threshold``. Where they
+            apply, also ``net_utility``, ``bad_rate``, the cutoff's ``offset`` and the ``penalty``
+            on a bad outcome. Each kind of limit adds its ``_slack`` and
+            ``_price``, as in :meth:`limits`; those of the whole pool repeat on every row,
+            and of two of a kind on one group the tighter is shown.
+            An allocation adds each floor's ``_shortfall``.
+
+        Examples
+        --------
+        >>> from skscreen import solve
+        >>> from skscreen.datasets import make_paper_example
+        >>> solve(make_paper_example()).summary()[["screened", "allocated", "utility"]].round(2)
+               screened  allocated  utility
+        group
+        rich        0.0        0.0      0.0
+        thin        8.0        4.0   4000.0
+        """
+        statement, totals, limits = self._statement, self._totals, self._statement.limits
+        sizes = statement.groups.sizes
+        columns = {
+            "applicants": sizes if statement.pool.is_weighted else sizes.astype(int),
+            "screened": totals.screenings,
+            "allocated": totals.allocations,
+            "screening_spent": totals.screening_cost,
+            "allocation_spent": totals.allocation_cost,
+            "spent": totals.cost,
+            "utility": totals.utility,
+            "threshold": self._prices.threshold,
+        }
+        if statement.net_of_screening:
+            columns["net_utility"] = statement.objective(totals)
+        if limits.counting(Amount.ALLOCATIONS).any():
+            columns["offset"] = self._prices.offset
+        if limits.counting(Amount.BAD_OUTCOMES).any():
+            funded = np.where(totals.allocations > 0, totals.allocations, np.nan)
+            columns |= {"bad_rate": totals.bad_outcomes / funded, "penalty": self._prices.penalty}
+        return pd.DataFrame(
+            columns | self._limit_columns(), index=statement.groups.index(), copy=True
+        )
+
+    def _limit_columns(self) -> dict[str, Array]:
+        rows, figures = self._statement.limits.rows, self._rows()
+        present = dict.fromkeys(row.column for row in rows)
+        kinds = dict.fromkeys([*(kind for kind in _FIRST_LIMITS if kind in present), *present])
+        n_groups, names = len(self._statement.groups), ("slack", "price")
+        columns = {f"{kind}_{name}": np.full(n_groups, np.nan) for kind in kinds for name in names}
+        # Of two limits of one kind, the tighter is written last.
+        for i in np.lexsort([figures["price"] != 0, -figures["slack"]]):
+            for name, term in itertools.product(names, rows[i].measure):
+                columns[f"{rows[i].column}_{name}"][term.groups] = figures[name][i]
+        return columns
+
+    def _printed_tables(self) -> list[pd.DataFrame]:
+        limits = self.limits()
+        return [self.summary()[_PRINTED], *([limits.drop(columns="limit")] if len(limits) else [])]
+
+    def _net(self) -> str:
+        return " net of screening" * self._statement.net_of_screening
+
+    def __repr__(self) -> str:
+        return as_text(self._headline(), self._printed_tables())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._headline(), self._printed_tables())
+
+
+def reasons(problem: Problem, prices: Prices) -> dict[str, Array]:
+    """Return the figures that decide whether each applicant is screened."""
+    pool = statement_of(problem).pool
+    cutoff = prices.cutoffs(pool)
+    value = screening_values(*tail_at(pool.distribution, cutoff), pool.mean, cutoff)
+    return {
+        "group": problem.groups,
+        "estimate": pool.mean,
+        "cutoff": cutoff,
+        "screening_value": np.where(
+            pool.screenable, pool.response_rate * np.maximum(value, 0), np.nan
+        ),
+        "screening_price": np.where(pool.screenable, prices.screening_prices(pool), np.nan),
+    }
+
+
+def plan_categories(screen: Array, outright: Array) -> Array:
+    """Name what a plan does with each applicant."""
+    actions = ("screen", "fund without screening", "decline")
+    names = []
+    for code in range(8):
+        possible = [action for bit, action in enumerate(actions) if code >> bit & 1]
+        names.append(("lottery: " if len(possible) > 1 else "") + " or ".join(possible))
+    skipped = screen < 1
+    codes = (screen > 0) + 2 * (skipped & (outright > 0)) + 4 * (skipped & (outright < 1))
+    return np.array(names, dtype=object)[codes]
+
+
+def probabilities(problem: Problem, estimate: Array) -> dict[str, Array]:
+    """Return the column that reads estimates as chances, if the outcomes' utilities are known."""
+    outcomes = statement_of(problem).pool.outcomes
+    return {} if outcomes is None else {"probability": outcomes.probability(estimate)}
