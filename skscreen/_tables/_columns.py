@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .._labels import listing
-from .._validation import Array, as_floats
+from .._validation import Array, as_floats, plain
 from . import _dates
-from ._cells import SAME_VALUE, distinct, folded, is_blank, numbers_in, spelling
+from ._cells import SAME_VALUE, distinct, folded, is_blank, is_filled, numbers_in, spelling
 from ._codes import values_apart
 
 EMPTY, NEW = -1, -2  # in place of a level's number
@@ -24,6 +24,8 @@ FEW_LEVELS = 40  # up to here, each level can have a column of its own
 
 _NUMBER = re.compile(r"\s*[-+(]?\s*[$€£¥]?\s*[-+]?\.?\d[\d,.'\s]*([eE][-+]?\d+)?\s*[%$€£¥)]?\s*")
 _PADDED = re.compile(r"0\d+")
+_AMOUNT = re.compile(r"-?\d[\d,.]* ?[^\W\d]{2,}\.?|[A-Z]{2,3}\.? ?-?[\d,. ]*\d[,.]\d+|-?\d+\.\d+")
+_DATE = re.compile(r".*\d:\d\d.*|\d\d?/\d\d?|(0[1-9]|[12]\d|3[01]){2}(19|20)\d\d")
 # Text is numbers in disguise if nearly all cells look so, or many distinct values and most do.
 _NEARLY_ALL, _MANY_VALUES = 0.9, 10
 
@@ -129,16 +131,27 @@ def infer_reading(column: pd.Series) -> Reading:
 def chosen_reading(column: pd.Series, read_as: Any) -> Reading:
     """Read a column as its entry in ``read_as`` says."""
     if isinstance(read_as, list | tuple):
+        if any(isinstance(code, str) for code in read_as):
+            raise ValueError(
+                f"read_as[{column.name!r}] lists text, and codes must be numbers. Replace "
+                f"that text "
+                "with NaN in X."
+            )
         codes = as_floats(read_as, f"read_as[{column.name!r}]")
         return Numbers(column.name, codes=tuple(codes.tolist()))
     if read_as == "number":
         return Numbers(column.name)
     if read_as == "category":
         return Category.of(column, exact=True)
-    if read_as == "date":
-        return _with_codes(column, _dates.style_of(column))
-    if isinstance(read_as, str) and "%" in read_as:
-        return _with_codes(column, _dates.DateStyle(pattern=read_as))
+    if isinstance(read_as, str) and (read_as == "date" or "%" in read_as):
+        style = _dates.style_of(column) if read_as == "date" else _dates.style_for(column, read_as)
+        if is_filled(column).any() and np.isnan(_dates.days_in(column, style)).all():
+            raise ValueError(
+                f"read_as[{column.name!r}] is {read_as!r}, but no cell can be read so, such as "
+                f"{plain(column.dropna().iloc[0])!r}. Give its format, or if it counts days, "
+                '"number".'
+            )
+        return _with_codes(column, style)
     raise ValueError(
         f'read_as[{column.name!r}] must be "number", "category", "date", a date format such as '
         f'"%d/%m/%Y", or a list of codes for missing; got {read_as!r}.'
@@ -147,7 +160,14 @@ def chosen_reading(column: pd.Series, read_as: Any) -> Reading:
 
 def doubts_about(reading: Reading, column: pd.Series) -> Iterator[str]:
     """Yield a warning for each thing that had to be guessed or dropped."""
-    if isinstance(reading, Category) or reading.dates is None or column.dtype.kind != "O":
+    if isinstance(reading, Category):
+        yield from _disguised(reading)
+        return
+    if (
+        reading.dates is None
+        or column.dtype.kind == "M"
+        or isinstance(column.dtype, pd.PeriodDtype)
+    ):
         return
     if reading.dates.guessed:
         order = "day" if reading.dates.day_first else "month"
@@ -162,6 +182,21 @@ def doubts_about(reading: Reading, column: pd.Series) -> Iterator[str]:
             f"count as missing. Correct them, or if these are no dates, pass "
             f'read_as={{{reading.name!r}: "category"}}.'
         )
+
+
+def _disguised(category: Category) -> Iterator[str]:
+    """Yield a warning if a category's many levels look like amounts or dates."""
+    if len(category.levels) <= FEW_LEVELS:
+        return
+    sample = category.levels[:: len(category.levels) // FEW_LEVELS]
+    for kind, pattern in (("amounts", _AMOUNT), ("dates", _DATE)):
+        if np.mean([pattern.fullmatch(level) is not None for level in sample]) > _NEARLY_ALL:
+            yield (
+                f"Column {category.name!r} looks like {kind}, such as {sample[0]!r}, but was read "
+                f"as {len(category.levels):,} unrelated levels. Convert it, or give a date's "
+                f"format "
+                f'in read_as. If these are levels, pass read_as={{{category.name!r}: "category"}}.'
+            )
 
 
 def _with_codes(column: pd.Series, dates: _dates.DateStyle | None) -> Numbers:
@@ -180,7 +215,8 @@ def _holds_levels(column: pd.Series) -> bool:
     texts = [value for value in values if isinstance(value, str)]
     if not texts:
         return not all(isinstance(value, numbers.Number | np.bool_) for value in values)
-    if len(texts) == len(values) and any(map(_PADDED.fullmatch, texts)):
+    padded = sum(_PADDED.fullmatch(text) is not None for text in texts)
+    if len(texts) == len(values) and padded and (padded > 1 or len(set(map(len, texts))) == 1):
         return True  # no amount is written 007
     numeric = np.array([_NUMBER.fullmatch(str(value)) is not None for value in values])
     if counts[numeric].sum() < _NEARLY_ALL * counts.sum() and (

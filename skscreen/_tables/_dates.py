@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .._validation import Array
-from ._cells import distinct, is_blank
+from ._cells import distinct, is_blank, spelling
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SECONDS = 86_400
@@ -33,8 +33,9 @@ _MONTH_NUMBER = {
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _TIME = re.compile(
     r"[ t,:]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap])?\.?m?\.? ?"
-    r"(?:z|utc|gmt|([-+]\d\d):?(\d\d)?)?$"
+    r"(?:[a-z]{1,4}|([-+]\d\d):?(\d\d)?)?$"
 )
+_YEAR_AFTER_TIME = re.compile(r"( +\d\d?:\d\d:\d\d(?: [a-z]{3,4})?) (\d{4})$")  # as C prints it
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\bof\b")
 _PARTS = re.compile(r"(\d+|[a-z]+)[-/., ']*(\d+|[a-z]+)(?:[-/., ']*(\d+))?\.?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
@@ -113,13 +114,20 @@ def style_of(column: pd.Series) -> DateStyle:
         raise ValueError(
             f"Column {column.name!r} has the day first in {days_first[0]!r} and the month first "
             f"in {months_first[0]!r}, so its other dates could be either. Write them all one way, "
-            "best as 2026-01-31."
+            "best as 2026-01-31, or list the column in ignore_features."
         )
     if days_first or months_first:
         return replace(style, day_first=bool(days_first))
     # Monthly figures are dated on the same day of each month.
     same_start = len({x.month for x in unordered.values()}) == 1
     return replace(style, day_first=same_start or "." in next(iter(unordered)), guessed=True)
+
+
+def style_for(column: pd.Series, pattern: str) -> DateStyle:
+    """Take the user's own format. Only the century of short years is left to settle."""
+    style = DateStyle(pattern=pattern)
+    years = [x.year % 100 for x in _parsed(distinct(column)[1], pattern).dropna()]
+    return replace(style, first_year=_first_year(years)) if "%y" in pattern and years else style
 
 
 def days_in(column: pd.Series, style: DateStyle) -> Array:
@@ -134,7 +142,7 @@ def days_in(column: pd.Series, style: DateStyle) -> Array:
 def read_dates(column: pd.Series, style: DateStyle) -> tuple[Array, list[Any]]:
     """Read text or objects as days. Also return the values that make no sense as dates."""
     position, values = distinct(column)
-    days = _quick_days(values, style.pattern)
+    days = _quick_days(values, style)
     typed = {int(i): _split(values[i]) for i in np.flatnonzero(np.isnan(days))}
     if any(x is not None and x.unordered and not _is_placeholder(x) for x in typed.values()):
         style = _checked_style(column, style)
@@ -155,6 +163,12 @@ def _checked_style(column: pd.Series, style: DateStyle) -> DateStyle:
         return replace(style, day_first=own.day_first)
     if style.day_first is not None and (own.guessed or own.day_first == style.day_first):
         return style
+    if style.pattern:
+        raise ValueError(
+            f"Column {column.name!r} has its dates {own}, which does not fit its format in "
+            f"read_as, "
+            f"{style.pattern!r}. Correct the format, or the dates."
+        )
     cause = (
         "has dates in which day and month cannot be told apart, and the pilot's were written "
         "another way"
@@ -164,15 +178,24 @@ def _checked_style(column: pd.Series, style: DateStyle) -> DateStyle:
     raise ValueError(f"Column {column.name!r} {cause}. Write them as 2026-01-31 in both.")
 
 
-def _quick_days(values: list[Any], pattern: str | None) -> Array:
-    """Let pandas read the texts that have one known format. The others come back as NaN."""
+def _parsed(values: list[Any], pattern: str | None) -> pd.Series:
+    """Let pandas read the cells that have one known format. The others come back as NaT."""
+    if pattern:  # a number such as 1012026 has lost its leading zero
+        width = len(datetime.date(2026, 12, 31).strftime(pattern))
+        values = [spelling(x).zfill(width) if isinstance(x, int | float) else x for x in values]
     texts = [x if isinstance(x, str) and (pattern or _ISO.match(x)) else None for x in values]
-    if not any(texts):
-        return np.full(len(values), np.nan)
-    parsed = pd.to_datetime(
-        pd.Series(texts), format=pattern or "ISO8601", utc=True, errors="coerce"
+    return pd.to_datetime(
+        pd.Series(texts, dtype=object), format=pattern or "ISO8601", utc=True, errors="coerce"
     )
-    return _days_of_timestamps(parsed)
+
+
+def _quick_days(values: list[Any], style: DateStyle) -> Array:
+    dates = _parsed(values, style.pattern).dt.tz_convert(None)
+    if "%y" in (style.pattern or ""):
+        centuries = (dates.dt.year - style.first_year) // 100
+        for shift in centuries.dropna().unique():
+            dates = dates.mask(centuries == shift, dates - pd.DateOffset(years=100 * int(shift)))
+    return _days_of_timestamps(dates)
 
 
 def _days_of_timestamps(column: pd.Series) -> Array:
@@ -235,6 +258,7 @@ def _split(value: Any) -> _Typed | None:
     if is_blank(text) or text in _NO_DATE_WORDS:
         return _NONE
     seconds = 0.0
+    text = _YEAR_AFTER_TIME.sub(r" \2\1", text)
     if clock := _TIME.search(text):
         text, seconds = text[: clock.start()], _seconds(*clock.groups())
     if text.isdecimal():

@@ -28,6 +28,7 @@ FAULTS = ("empty", "far out of range", "out of range", "shifted")
 _LARGE = np.array([0.2, 0.01, 0.08, 0.42])
 _FALSE_ALARMS = 1 / 2_000  # for each fault, over all columns
 _FAR = 10  # widths of the pilot's range. Even in a Pareto tail, only 1 new record in 10 goes so far
+_NINES = np.array([10.0**digits - last for digits in range(2, 10) for last in (1, 2, 3)])
 _STRETCHES = _BINS * (_BINS + 1) / 2  # runs of bins, the worst of which is tested
 _CHOSEN = 5  # how many times likelier any kind of row may be among those whom a plan screens
 _OWN_SHARES, _MOST_GROUPS = 30, 20  # rows from which a group is compared with itself; such groups
@@ -66,6 +67,9 @@ class Slots:
         if values[0] >= 0 and reading.dates is None:  # then a minus sign is a code or a mistake
             far_low = max(far_low, _below(np.float64(0)))
         points = [(x, GAP) for x in reading.codes] + [(0.0, ZERO)] * bool(skips_zero)
+        # A code that the pilot never had is no mere outlier, though it may be near.
+        beyond = (high + (high - low) / 4 < _NINES) & (reading.dates is None)
+        points = [(x, FAR) for x in _NINES[beyond]] + points
         around = [end for x, _ in points for end in (_below(x), -_below(-x))]
 
         edges = np.unique([far_low, low, *cuts, high, far_high, *around, np.inf])

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.model_selection import PredefinedSplit, check_cv
 
-from .._labels import check_order
+from .._labels import align, check_order
 from .._validation import Array, check_length
 from ._cells import is_filled
 from ._schema import Rows, Schema
@@ -28,8 +28,10 @@ _MOST_OF_A_ROW = 0.5  # of its information. People who share a place share less
 _MANY = 0.25  # of the rows. Fewer repeats hardly flatter a model
 
 
-def read_ids(table: Table, column: Hashable) -> pd.Index:
-    """Return the applicants' ids, as labels for rows."""
+def read_ids(table: Table, column: Hashable) -> pd.Index | None:
+    """Return the applicants' ids, as labels for rows, if there is a column of them."""
+    if column is None:
+        return None
     cells = table.frame[column]
     if not (filled := is_filled(cells)).all():
         raise ValueError(
@@ -46,10 +48,27 @@ def id_hashes(ids: pd.Index) -> Array:
     return np.unique(pd.util.hash_array(ids.to_numpy()))
 
 
-def read_clusters(table: Table, id_column: Hashable, groups: Any) -> Array | None:
+def by_id(
+    values: Any, table: Table, ids: pd.Index | None, name: str, *, partial: bool = False
+) -> Any:
+    """Put a Series that is indexed by applicant id in the table's order. Pass anything else on."""
+    if ids is None or not isinstance(values, pd.Series) or values.index.equals(table.index):
+        return values
+    # Numbers with no name could just as well be row labels.
+    if values.index.name != ids.name and not (
+        values.index.dtype.kind == "O" and values.index.isin(ids).all()
+    ):
+        return values
+    if not values.index.equals(ids):
+        values = align(values, ids.unique(), name, absent=np.nan if partial else None).loc[ids]
+    return values.to_numpy()
+
+
+def read_clusters(table: Table, ids: pd.Index | None, groups: Any) -> Array | None:
     """Return a number for each set of rows that must stay in one fold; None if each is alone."""
-    links = [] if id_column is None else [pd.factorize(read_ids(table, id_column))[0]]
+    links = [] if ids is None else [pd.factorize(ids)[0]]
     if groups is not None:
+        groups = by_id(groups, table, ids, "groups")
         check_order(groups, table.index, "groups", "X")
         labels = np.asarray(groups, dtype=object if isinstance(groups, list | tuple) else None)
         check_length(labels, len(table), "groups")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._validation import Array
 from ._table import Table
 from ._terms import known_column
 
@@ -42,7 +42,8 @@ class Roles:
             withheld = table.select(screening_features, "screening_features")
         if ignore_features is not None:
             ignored = table.select(ignore_features, "ignore_features", may_be_empty=True)
-        groups = [] if group is None else [known_column(table, group, "group", withheld)]
+        keys = [] if group is None else list(group) if pd.api.types.is_list_like(group) else [group]
+        groups = list(dict.fromkeys(known_column(table, key, "group", withheld) for key in keys))
         if applicant_id is not None:
             applicant_id = known_column(table, applicant_id, "applicant_id", withheld)
 
@@ -66,18 +67,9 @@ class Roles:
         )
 
     @property
-    def group(self) -> Hashable:
-        """The group column, or None."""
-        return self.groups[0] if self.groups else None
-
-    @property
     def unneeded(self) -> list[Hashable]:
         """The columns that a pool need never have."""
         return [name for name in self.hidden if name not in (*self.groups, self.applicant_id)]
-
-    def seen_by_models(self, group: Array) -> Array:
-        """Return the group numbers, or one for everyone if the group column is ignored."""
-        return np.zeros_like(group) if self.group in self.hidden else group
 
     def role_of(self, name: Hashable) -> str:
         """Name a column's role."""

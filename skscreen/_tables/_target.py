@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import column_or_1d
 
-from .._labels import align, check_order, listing, locate
+from .._labels import check_order, listing, locate
 from .._validation import Array, as_floats, check_length, plain, require, to_floats
 from ._table import Table
 
@@ -81,15 +81,8 @@ def read_y(y: Any, table: Table) -> Array:
     return pd.Series(array).infer_objects().to_numpy() if array.dtype == object else array
 
 
-def read_results(y: Any, table: Table, ids: pd.Index | None) -> Array:
-    """Read screening results as `read_y` does, or by id if they are a Series indexed by it."""
-    if ids is not None and isinstance(y, pd.Series) and y.index.name == ids.name:
-        y = align(y, ids, "y", absent=np.nan).to_numpy()
-    return read_y(y, table)
-
-
-def read_weights(sample_weight: Any, table: Table) -> Array:
-    """Check the weights, and scale them to a mean of 1."""
+def read_weights(sample_weight: Any, table: Table, *, relative: bool = True) -> Array:
+    """Check the weights. If they are `relative`, scale them to a mean of 1."""
     if sample_weight is None:
         return np.ones(len(table))
     check_order(sample_weight, table.index, "sample_weight", "X")
@@ -97,4 +90,4 @@ def read_weights(sample_weight: Any, table: Table) -> Array:
     check_length(weights, len(table), "sample_weight")
     if not weights.any():
         raise ValueError("Every sample weight is zero. Give some rows a weight above zero.")
-    return weights / weights.mean()
+    return weights / weights.mean() if relative else weights

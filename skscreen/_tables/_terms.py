@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._labels import check_order, code_groups, locate
+from .._problem import Groups
+from .._problem._groups import NOBODY
 from .._validation import Array, as_floats, as_mask, as_number, per_applicant
 from ._cells import numbers_in
 from ._table import Table
 
 
-def read_groups(table: Table, column: Hashable) -> tuple[Array, list[Hashable]]:
-    """Return each row's group number, and the labels."""
-    if column is None:
-        return np.zeros(len(table), dtype=np.uint8), ["all"]
-    return code_groups(table.frame[column], len(table), f"The group column {column!r}")
+def read_groups(table: Table, columns: Sequence[Hashable]) -> tuple[Array, Groups]:
+    """Return each row's group number, and the groups."""
+    frame = table.frame[list(columns)] if columns else None
+    codes, labels, names = code_groups(frame, len(table), "The group column")
+    return codes, Groups(labels, names, np.bincount(codes, minlength=len(labels)))
 
 
-def known_groups(
-    table: Table, column: Hashable, labels: Sequence[Hashable], *, allow_new: bool
-) -> Array:
-    """Return each row's group by its number in the pilot. New ones share the next number."""
-    codes, found = read_groups(table, column)
-    number = {label: i for i, label in enumerate(labels)}
-    for label in () if allow_new else found:
-        if label not in number:
-            locate(label, labels, f"The group column {column!r} holds", "pilot's groups")
-    return np.array([number.get(label, len(labels)) for label in found])[codes]
+def check_known(groups: Groups, pilots: Groups) -> None:
+    """Refuse a label that the pilot lacks. A new combination of known ones is fine."""
+    for column in groups.columns:
+        known = pilots.values_of(column)
+        for value in groups.values_of(column).keys() - known.keys():
+            locate(value, list(known), f"The group column {column!r} holds", "pilot's groups")
 
 
 def known_column(table: Table, key: Any, parameter: str, revealed: Sequence[Hashable]) -> Hashable:
@@ -86,25 +84,33 @@ def read_screenable(
     table: Table,
     screenable: Any,
     group: Array,
-    labels: Sequence[Hashable],
+    groups: Groups,
+    pilots: Groups,
     revealed: Sequence[Hashable],
 ) -> Array:
     """Mark who can be screened."""
     if screenable is None:
         return np.ones(len(table), dtype=bool)
-    if isinstance(screenable, str) and screenable in labels and screenable not in table.frame:
+    if (
+        isinstance(screenable, str)
+        and screenable in pilots.labels
+        and screenable not in table.frame
+    ):
         raise ValueError(
             f"screenable={screenable!r} names no column. For a group, write [{screenable!r}]."
         )
     if isinstance(screenable, Iterable) and not isinstance(screenable, str):
-        subject, screenable = "screenable names the group", list(screenable)
-        if len(screenable) == len(table) > len(labels):
+        screenable = [screenable] if isinstance(screenable, Mapping) else list(screenable)
+        if len(screenable) == len(table) > len(pilots):
             raise ValueError(
                 "screenable takes group labels or a column's name, and not a value for each row. "
                 "Put the mask in a column of X, and name that."
             )
-        return np.isin(
-            group, [locate(label, labels, subject, "pilot's groups") for label in screenable]
-        )
+        chosen = np.zeros(len(groups), dtype=bool)
+        for selection in screenable:
+            pilots.select(selection, "screenable names the group")
+            if (present := groups.narrowed(selection)) is not NOBODY:
+                chosen[groups.select(present, "screenable names the group")] = True
+        return chosen[group]
     column = known_column(table, screenable, "screenable", revealed)
     return as_mask(table.frame[column], len(table), f"The screenable column {column!r}")

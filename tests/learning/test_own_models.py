@@ -165,3 +165,10 @@ def test_a_frozen_model_may_not_see_an_ignored_column():
     frozen = FrozenEstimator(LogisticRegression().fit(POOL[["shoe", "record"]], TRUTH > 0.5))
     with pytest.raises(ValueError, match="takes 'shoe', which no model may see"):
         simple(estimator=frozen, ignore_features=["shoe"]).fit(X, y)
+
+
+def test_a_code_that_a_column_transformer_passes_on_is_named():
+    pilot = X.assign(score=X["score"].mask(X.index % 9 == 0, -9_999))
+    steps = make_column_transformer((StandardScaler(), ["score", "record"])), LogisticRegression()
+    with pytest.warns(PilotWarning, match="'score' holds -9999"):
+        simple(estimator=make_pipeline(*steps)).fit(pilot, y)

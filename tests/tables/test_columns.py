@@ -188,3 +188,18 @@ def test_groups_that_differ_only_in_spelling_are_named():
     pilot = X.assign(job=X["job"].mask(X.index % 4 == 0, X["job"].str.title()))
     with pytest.warns(PilotWarning, match="'Clerk', 'clerk', which count as different groups"):
         simple(group="job").fit(pilot, y)
+
+
+@pytest.mark.parametrize(
+    ("form", "kind"),
+    [
+        ("{:.0f} pts".format, "amounts"),
+        ("KES {:,.2f}".format, "amounts"),
+        (lambda x: f"{x % 12 + 1:.0f}/{x // 12:.0f}", "dates"),
+    ],
+)
+def test_amounts_and_dates_that_became_levels_are_named(form, kind):
+    pilot = X.assign(score=X["score"].map(form))
+    with pytest.warns(PilotWarning, match=f"'score' looks like {kind}"):
+        simple().fit(pilot, y)
+    assert simple(read_as={"score": "category"}).fit(pilot, y).columns_.loc["score", "levels"] > 40

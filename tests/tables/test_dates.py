@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skscreen import PilotWarning
-from skscreen._tables._columns import Category, infer_reading
+from skscreen._tables._columns import Category, chosen_reading, infer_reading
 from skscreen._tables._table import Table
 from tests.people import POOL, X, simple, y
 
@@ -26,6 +26,7 @@ def read(column):
     [
         *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%y", "%m-%d-%y"),
         *("%d %B %Y", "%b %d, %Y", "%d-%b-%y", "%d%b%Y", "%A, %d %b %Y", " %d/%m/%Y 12:00 AM"),
+        *("%a %b %d 00:00:00 %Y", "%Y/%m/%d 00:00:00 EST"),
     ],
 )
 def test_typed_dates_are_their_days(form, dtype):
@@ -111,3 +112,12 @@ def test_both_orders_in_one_column_are_refused_and_typing_errors_are_named():
         simple().fit(pilot.assign(score=pilot["score"].mask(X.index == 4, "01/31/2017")), y)
     with pytest.warns(PilotWarning, match="'score' was read as dates, but '30/02/2017'"):
         simple().fit(pilot.assign(score=pilot["score"].mask(X.index == 4, "30/02/2017")), y)
+
+
+def test_a_format_of_ones_own_reads_numbers_and_short_years():
+    births = pd.Series(pd.date_range("1941-01-02", "2005-01-20", periods=90).normalize())
+    for form, kind in (("%d/%m/%y", str), ("%d%m%Y", int)):
+        column = births.dt.strftime(form).astype(kind)
+        assert_array_equal(chosen_reading(column, form).read(column), read(births))
+    with pytest.raises(ValueError, match="no cell can be read so"):
+        chosen_reading(pd.Series([43_831, 43_862]), "date")

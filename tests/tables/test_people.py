@@ -241,3 +241,27 @@ def test_a_watched_group_is_still_reported_and_can_be_constrained():
     assert fitted.plan(POOL).summary().loc["farmer", "allocated"] == pytest.approx(150)
     with pytest.raises(ValueError, match="Did you mean 'farmer'"):
         fitted.plan(POOL.replace("farmer", "Farmer"))
+
+
+def test_a_series_indexed_by_id_is_matched_by_it(with_ids):
+    fitted, pool, _, _ = with_ids
+    outcome = pd.Series(y, pd.Index(named(X)["ref"])).sample(frac=1, random_state=0)
+    assert_array_equal(
+        simple(applicant_id="ref").fit(named(X), outcome).predict(pool), fitted.predict(pool)
+    )
+    truth = pd.Series(TRUTH, pool["ref"].tolist())[::-1]
+    assert fitted.score(pool, truth) == fitted.score(pool, TRUTH)
+
+
+def test_another_batch_that_uses_the_same_ids_is_refused(with_ids):
+    fitted, _, plan, screened = with_ids
+    with pytest.raises(ValueError, match="ids of the pool but other people's columns"):
+        plan.allocate(screened, fitted.reveal(named(POOL[::-1], "Q")[screened]))
+
+
+def test_rows_with_no_result_may_be_blank():
+    fitted = simple().fit(X, y)
+    plan = fitted.plan(POOL)
+    screened = plan.draw_screening(0)
+    blank, whole = (fitted.reveal(table) for table in (POOL[screened].reindex(POOL.index), POOL))
+    assert_array_equal(plan.apply(screened, blank), plan.apply(screened, whole))

@@ -23,6 +23,7 @@ def allocator():
         ("score", POOL["score"] / 1_000, "other units", "from 0.5"),
         ("score", POOL["score"] + 90, "shifted", "but in the pilot from 5"),
         ("score", POOL["score"].mask(POOL.index % 30 == 0, -9_999), "out of range", "-9,999"),
+        ("score", POOL["score"].mask(POOL.index % 30 == 0, 999), "out of range", "such as 999"),
         ("score", POOL["score"].mask(POOL.index % 2 == 0), "empty", "50% of rows, against 0%"),
         ("job", POOL["job"] + "s", "recoded", "'clerks'.*'clerk'"),
         ("job", "farmer", "recoded", "is mostly 'farmer'"),
