@@ -14,7 +14,7 @@ from .._tables._people import repeated_people
 from .._tables._schema import Rows, Schema
 from .._validation import Array
 from ._calibration import ENOUGH_ROWS
-from ._forms import Form, settings
+from ._forms import Form, passed_untouched, settings
 from ._models import is_frozen, weight_parameter
 from ._pilot import Pilot
 
@@ -48,10 +48,15 @@ def doubts(pilot: Pilot, schema: Schema, rows: Rows, y: Array, form: Form) -> It
     yield from _about_estimator(pilot, schema, form)
     roles = pilot.roles
     for name in roles.features:
-        if name in schema.readings:
+        # A pipeline on the raw columns reads them its own way.
+        if (
+            name in schema.readings
+            and form is not Form.RAW
+            and pilot.read_as.get(name) != "category"
+        ):
             yield from doubts_about(schema.readings[name], rows.raw[name])
-    if roles.groups:
-        yield from _suspects.misspelled_groups(roles.group, pilot.labels)
+    for name in roles.groups:
+        yield from _suspects.misspelled_groups(name, sorted(rows.raw[name].unique(), key=str))
     if roles.revealed:
         yield from _suspects.placeholder_results(schema, rows)
     people_known = pilot.cluster is not None
@@ -83,8 +88,8 @@ def _about_estimator(pilot: Pilot, schema: Schema, form: Form) -> Iterator[str]:
     if np.ptp(pilot.weight[pilot.weight > 0]) > 0 and not weight_parameter(estimator):
         yield "The estimator takes no sample_weight, so only its recalibration is weighted."
     handled = [value for _, name, value in settings(estimator) if name == "missing_values"]
-    for name in schema.roles.features if form is Form.NUMERIC else ():
-        reading = schema.readings[name]
+    for name in passed_untouched(estimator, form, schema.roles.features):
+        reading = schema.readings.get(name)
         codes = reading.codes if isinstance(reading, Numbers) and reading.dates is None else ()
         if left := [x for x in codes if looks_like_a_code(x) and x not in handled]:
             yield (

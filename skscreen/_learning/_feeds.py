@@ -50,7 +50,9 @@ class RawFeed:
     def __str__(self) -> str:
         constant = [name for name in self.columns if name in self.unrevealed]
         before = f", with a constant in {listing(constant, 8)} before screening" * bool(constant)
-        return f"{Form.RAW.value} {listing(self.columns, 8)}{before}"
+        hidden = self.schema.roles.hidden
+        without = f" (no model gets {listing(hidden, 8)}, so do not name that in it)" * bool(hidden)
+        return f"{Form.RAW.value} {listing(self.columns, 8)}{without}{before}"
 
 
 @dataclass(frozen=True)

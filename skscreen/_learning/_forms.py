@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from enum import Enum
 from typing import Any
 
@@ -114,3 +114,26 @@ def labels_for(estimator: Any, classes: tuple[Any, Any] | None) -> tuple[Any, An
         if name == "scoring" and isinstance(value, str) and value in _SCORES_OF_ONE:
             return 0, 1
     return (0, 1) if "xgboost" in map(library, parts(estimator)) else classes
+
+
+def passed_untouched(estimator: Any, form: Form, features: list[Hashable]) -> list[Hashable]:
+    """List the columns whose raw numbers are sure to reach a model with no custom step between."""
+    if form is not Form.RAW:
+        return features if form is Form.NUMERIC else []
+    steps = [part for part in parts(estimator) if not hasattr(part, "predict")]
+    if any(library(step) != "sklearn" or isinstance(step, FunctionTransformer) for step in steps):
+        return []
+    named = {
+        key
+        for step in steps
+        if isinstance(step, ColumnTransformer)
+        for _, transformer, selection in step.transformers
+        if isinstance(selection, list) and transformer != "drop" and not _encodes(transformer)
+        for key in selection
+    }
+    return [name for name in features if name in named]
+
+
+def _encodes(transformer: Any) -> bool:
+    steps = [] if isinstance(transformer, str) else parts(transformer)
+    return any(type(step).__name__.endswith(("Encoder", "Discretizer")) for step in steps)

@@ -10,11 +10,12 @@ from .._tables._encoding import Encoder
 from .._validation import Array
 from . import _forms
 from ._candidates import check_estimator
-from ._crossfit import CrossFitter, Fitted
+from ._crossfit import Fitted
 from ._defaults import default_models
 from ._diagnostics import Checked, diagnose
 from ._families import choose_family
 from ._forms import Form
+from ._grouping import Membership
 from ._inputs import Inputs
 from ._links import Link
 from ._model import After, HeldOut, PilotModel, Refinement
@@ -32,23 +33,21 @@ def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
     if np.isnan(pilot.y).all():
         raise ValueError("Input y contains NaN in every row: the pilot has no screening results.")
     estimator = pilot.estimator
-    # One more group stands for any that the pilot lacks.
-    fitter = CrossFitter(len(pilot.labels) + 1, n_jobs, verbose)
     if estimator is None:
-        return _learn(Study.of(pilot, Form.ENCODED, fitter))
+        return _learn(Study.of(pilot, Form.ENCODED, n_jobs, verbose))
     check_estimator(estimator)
     if is_frozen(estimator):
-        return _learn(Study.of(pilot, Form.RAW, fitter))
+        return _learn(Study.of(pilot, Form.RAW, n_jobs, verbose))
     form = _forms.form_for(estimator)
     try:
-        return _learn(Study.of(pilot, form, fitter))
+        return _learn(Study.of(pilot, form, n_jobs, verbose))
     except EstimatorError as failure:
         if _forms.names_columns(estimator):
             raise
         # Released programs rely on this: what a custom step needs cannot be seen from outside.
         other = Form.ENCODED if form is Form.RAW else Form.RAW
         try:
-            model = _learn(Study.of(replace(pilot, classes=None), other, fitter))
+            model = _learn(Study.of(replace(pilot, classes=None), other, n_jobs, verbose))
         except (ValueError, TypeError):
             raise failure from failure.__cause__
         note = (
@@ -83,6 +82,7 @@ def _learn(study: Study) -> PilotModel:
         types=study.candidates.types,
         profile=profile(study),
         scale=study.scale,
+        grouping=study.grouping,
         encoder=encoder,
         before=before.stage,
         after=after,
@@ -93,7 +93,11 @@ def _learn(study: Study) -> PilotModel:
             study.scale, replace(study.sample, group=study.reported), checked, len(pilot.labels)
         ),
         held_out=HeldOut(
-            study.reported[screened], mean[screened], std[screened], results.y, results.weight
+            Membership(study.reported, study.sample.group)[screened],
+            mean[screened],
+            std[screened],
+            results.y,
+            results.weight,
         ),
         notes=study.notes,
     )

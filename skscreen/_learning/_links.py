@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -59,6 +60,6 @@ class Scale:
     origin: float = 0.0
     unit: float = 1.0
 
-    def to_y(self, estimate: Array) -> Array:
+    def to_y(self, estimate: Any) -> Any:
         """Return to y's own units."""
         return self.origin + self.unit * estimate

@@ -17,6 +17,7 @@ from .._validation import Array, chunks
 from ..distributions import Distribution
 from ._crossfit import Stage
 from ._families import Family
+from ._grouping import Grouping, Membership
 from ._inputs import Inputs
 from ._links import Scale
 from ._spread import Spread
@@ -44,7 +45,7 @@ class Refinement:
 class HeldOut:
     """The screened rows of the pilot, out of fold and on the working scale."""
 
-    group: Array
+    group: Membership
     mean: Array
     std: Array
     result: Array
@@ -61,12 +62,13 @@ class Results:
 
 @dataclass(frozen=True)
 class PilotModel:
-    """Estimates are on the working `scale`. Groups are numbered as in the pilot."""
+    """Estimates are on the working `scale`. Groups are numbered as in `grouping`."""
 
     schema: Schema
     types: dict[Hashable, RawType]
     profile: Profile
     scale: Scale
+    grouping: Grouping
     encoder: Encoder  # of the known columns
     before: Stage
     after: After | None  # None where y is the result
@@ -93,7 +95,6 @@ class PilotModel:
     def estimate(self, known: Rows, group: Array, screenable: Array) -> tuple[Array, Array]:
         """Return the estimates before screening, and the standard deviation of what it reveals."""
         mean, std = np.empty(len(known)), np.zeros(len(known))
-        group = self.roles.seen_by_models(group)
         for chunk in chunks(len(known), _CHUNK):
             inputs, codes, open_ = (
                 Inputs.of(self.encoder, known[chunk]),
@@ -115,7 +116,7 @@ class PilotModel:
     def estimate_after(self, rows: Rows, group: Array) -> Array:
         """Return the estimates after screening, for rows that have a result."""
         assert self.after is not None
-        estimate, group = np.empty(len(rows)), self.roles.seen_by_models(group)
+        estimate = np.empty(len(rows))
         for chunk in chunks(len(rows), _CHUNK):
             part, codes = rows[chunk], group[chunk]
             first = self.before(Inputs.of(self.encoder, part), codes)
@@ -127,5 +128,5 @@ class PilotModel:
         self, mean: Array, std: Array, group: Array, base: Array | float, slope: Array | float
     ) -> Distribution:
         """Return the distribution of ``base + slope * y``, from what `estimate` gave."""
-        zero, group = base + slope * self.scale.origin, self.roles.seen_by_models(group)
+        zero = base + slope * self.scale.origin
         return self.family.build(mean, std, group, zero, zero + slope * self.scale.unit)

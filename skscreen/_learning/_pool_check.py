@@ -14,6 +14,7 @@ from .._tables._drift import MOST_ROWS, Comparison
 from .._tables._evidence import Difference, differences, fix
 from .._tables._schema import Rows
 from .._validation import Array
+from ._grouping import Membership
 from ._model import PilotModel
 
 # A column matters if the pilot's values in its place move the estimates by this share of their
@@ -29,7 +30,7 @@ class PoolCheck:
 
     model: PilotModel
     rows: Rows
-    group: Array
+    group: Membership
     columns: Sequence[Hashable]
     screened: bool  # whether these are rows with results, whom somebody chose to screen
     terms: Sequence[Hashable]  # the columns that are costs or utilities, which always matter
@@ -39,14 +40,19 @@ class PoolCheck:
         cls,
         model: PilotModel,
         rows: Rows,
-        group: Array,
+        group: Membership,
         *,
         screened: bool,
         terms: Sequence[Hashable] = (),
         only: Sequence[Hashable] | None = None,
+        weights: Array | None = None,
     ) -> PoolCheck:
         """Take the sample. All the columns that were read are compared, or `only` some."""
-        if len(rows) > MOST_ROWS:
+        if weights is not None:
+            size = min(int(weights.sum() ** 2 / (weights @ weights) / 2) + 1, MOST_ROWS)
+            sample = np.random.default_rng(0).choice(len(rows), size, p=weights / weights.sum())
+            rows, group = rows[sample], group[sample]
+        elif len(rows) > MOST_ROWS:
             sample = np.random.default_rng(0).choice(len(rows), MOST_ROWS, replace=False)
             rows, group = rows[sample], group[sample]
         columns = [name for name in only or rows.values if name in model.profile.slots]
@@ -55,7 +61,7 @@ class PoolCheck:
     def compare(self) -> Comparison:
         """Compare each column with the pilot's."""
         values = {name: self.rows.values[name] for name in self.columns}
-        comparison = self.model.profile.compare(values, self.group, chosen=self.screened)
+        comparison = self.model.profile.compare(values, self.group.reported, chosen=self.screened)
         if self.screened:
             # A plan chooses by the known columns, so their values are bound to have shifted.
             comparison.excuse("shifted", [x not in self.model.roles.withheld for x in self.columns])
@@ -111,11 +117,11 @@ class PoolCheck:
         usual = pilot.result.std() if self.screened else max(pilot.mean.std(), pilot.std.mean() / 2)
         return bool(np.sqrt((change**2).sum() / len(raw)) > _MATTERS * usual)
 
-    def _estimates(self, rows: Rows, group: Array) -> Array:
+    def _estimates(self, rows: Rows, group: Membership) -> Array:
         """Return what a plan takes from each row: the estimate, and any spread around it."""
         if self.screened:
-            return self.model.estimate_after(rows, group)
-        return np.array(self.model.estimate(rows, group, np.ones(len(rows), dtype=bool)))
+            return self.model.estimate_after(rows, group.learned)
+        return np.array(self.model.estimate(rows, group.learned, np.ones(len(rows), dtype=bool)))
 
     def _differences(self, comparison: Comparison) -> Iterator[Difference]:
         return differences(self.model.schema, self.model.profile, comparison, self.rows)

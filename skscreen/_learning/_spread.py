@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._limits import sum_by
-from .._validation import Array
+from .._validation import Array, sum_by
 from ._calibration import ENOUGH_ROWS
 from ._crossfit import CrossFitter, Stage
 from ._defaults import default_models

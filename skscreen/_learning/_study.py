@@ -19,6 +19,7 @@ from ._checks import check_size, doubts
 from ._crossfit import CrossFitter
 from ._folds import deal_folds, listed_folds
 from ._forms import Form
+from ._grouping import Grouping
 from ._links import Link, Scale
 from ._pilot import Pilot, Sample
 from ._settings import declared_categories
@@ -33,7 +34,8 @@ class Study:
     rows: Rows
     columns: list[Hashable]  # the features, likewise ordered
     sample: Sample
-    reported: Array  # each row's group. The sample has none if the group column is ignored
+    grouping: Grouping
+    reported: Array  # each row's group among the pilot's. The sample's are those of `grouping`
     screened: Array
     scale: Scale
     candidates: Candidates
@@ -42,7 +44,7 @@ class Study:
     notes: list[str]
 
     @classmethod
-    def of(cls, pilot: Pilot, form: Form, fitter: CrossFitter) -> Study:
+    def of(cls, pilot: Pilot, form: Form, n_jobs: int | None, verbose: int) -> Study:
         """Read the pilot for an estimator that takes this form."""
         seed, roles = draw_seed(None) if pilot.seed is None else pilot.seed, pilot.roles
         kept = np.flatnonzero((pilot.weight > 0) & ~np.isnan(pilot.y))
@@ -56,6 +58,9 @@ class Study:
         key, columns = schema.content_order(rows)
         order = np.lexsort([pilot.weight[kept], y, key])
         rows, screened, kept = rows[order], screened[order], kept[order]
+        grouping = Grouping.fit(
+            roles, pilot.labels, np.bincount(pilot.group[kept], minlength=len(pilot.labels))
+        )
         scale = _working_scale(pilot, kept)
         units = (scale.origin, scale.unit) if scale.link is Link.IDENTITY else (0.0, 1.0)
         classes = (
@@ -69,14 +74,15 @@ class Study:
             schema=schema,
             rows=rows,
             columns=columns,
-            sample=_sample(pilot, kept, scale, screened, seed),
+            sample=_sample(pilot, grouping, kept, scale, screened, seed),
             reported=pilot.group[kept],
             screened=screened,
             scale=scale,
             candidates=Candidates(
                 pilot.estimator, form, classes, units, schema, types, scale.link, seed
             ),
-            fitter=fitter,
+            fitter=CrossFitter(len(grouping), n_jobs, verbose),
+            grouping=grouping,
             seed=seed,
             notes=notes,
         )
@@ -96,9 +102,11 @@ def _read_as(pilot: Pilot, form: Form) -> dict[Hashable, Any]:
     )
 
 
-def _sample(pilot: Pilot, kept: Array, scale: Scale, screened: Array, seed: int) -> Sample:
+def _sample(
+    pilot: Pilot, grouping: Grouping, kept: Array, scale: Scale, screened: Array, seed: int
+) -> Sample:
     y = (pilot.y[kept] - scale.origin) / scale.unit
-    group = pilot.roles.seen_by_models(pilot.group[kept])
+    group = grouping.number(pilot.labels)[pilot.group[kept]]
     cluster = np.arange(len(y)) if pilot.cluster is None else pd.factorize(pilot.cluster[kept])[0]
     if isinstance(pilot.splits, int):
         fold, train = deal_folds(pilot.splits, cluster, [y, group, screened], seed)
@@ -117,7 +125,9 @@ def profile(study: Study) -> Profile:
     values = {name: x for name, x in values.items() if name not in roles.groups}
     later = weight * study.screened if weight @ study.screened else study.screened * 1.0
     weights = dict.fromkeys(values, weight) | dict.fromkeys(roles.withheld, later)
-    return Profile.fit(schema.readings, values, weights, study.reported, study.fitter.n_groups)
+    return Profile.fit(
+        schema.readings, values, weights, study.reported, len(study.pilot.labels) + 1
+    )
 
 
 def _working_scale(pilot: Pilot, kept: Array) -> Scale:

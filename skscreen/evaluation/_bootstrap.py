@@ -66,7 +66,7 @@ def resample(
     linear = [_Linear.of(folds, n_clusters, n_groups) for folds in totals]
     batches = chunks(size, _BATCH)
     jobs = [(linear, len(range(size)[batch]), int(rng.integers(2**63))) for batch in batches]
-    shifts = np.empty((len(totals), size, n_groups + 1))
+    shifts = np.empty((len(totals), size, n_groups + 1), dtype=np.float32)  # ample for a quantile
     for batch, moved in zip(
         batches, run_jobs(_batch, jobs, label="Bootstrap", **options), strict=True
     ):

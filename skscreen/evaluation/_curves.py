@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._constraints import GroupCount, GroupUtility
-from .._labels import locate
-from .._limits import COUNT, UTILITY
 from .._parallel import run_jobs
-from .._plan import Plan
-from .._plan._tables import as_html, as_text
-from .._problem import Problem
-from .._solver import Explorer, solve
+from .._problem import GroupCount, GroupUtility, Problem, Sense, statement_of
+from .._problem._groups import describe
+from .._problem._statement import rivals_of_a_target
+from .._results import Plan, solve
+from .._results._printing import as_html, as_text
+from .._solver import Variants
 from .._validation import Array, as_count, as_floats, chunks, round_toward
 
+_DIGITS = 8  # of a curve's ends
 _STRETCH = 25  # neighbouring points in one job, which share their work
 
 
@@ -34,8 +34,8 @@ class Curve:
         A row for each point: the limit's value (``group_utility``, ``group_count`` or
         ``budget``), ``utility``, ``utility_no_screening``, their difference ``gain``, and with
         screening ``spent``, ``screened`` and ``budget_price``. NaN marks what is infeasible.
-        Each utility is within 1e-6 of the best.
-    group : hashable or None
+        Each utility is within 1e-6 of the best, and is net of screening if the problem is.
+    group : label, mapping or None
         The group of a frontier.
 
     Examples
@@ -47,7 +47,7 @@ class Curve:
     """
 
     table: pd.DataFrame
-    group: Hashable
+    group: Any
     _at: Callable[[float], Problem]
 
     def plan(self, value: float, *, screening: bool = True, **options: Any) -> Plan:
@@ -80,7 +80,9 @@ class Curve:
         return self.table.copy()
 
     def _headline(self) -> str:
-        return "Budget curve" if self.group is None else f"Frontier for group {self.group!r}"
+        return (
+            "Budget curve" if self.group is None else f"Frontier for group {describe(self.group)}"
+        )
 
     def __repr__(self) -> str:
         return as_text(self._headline(), [self.table])
@@ -91,7 +93,7 @@ class Curve:
 
 def frontier(
     problem: Problem,
-    group: Hashable,
+    group: Any,
     *,
     measure: str = "utility",
     n_points: int = 50,
@@ -102,15 +104,16 @@ def frontier(
     """Trace total utility against what one group gets, with and without screening.
 
     At each point the group gets exactly that much. This replaces the group's own constraints on
-    the same measure; all others stay. Where the group has a count floor, its utility is a floor
-    and not an exact target, so the curve starts from what the group would get anyway.
+    the same measure; all others stay. Where another limit can ask more for the same applicants, as
+    a count floor or a bad rate can, the group's utility is a floor and not an exact target. The
+    curve then starts from what the group would get anyway.
 
     Parameters
     ----------
     problem : Problem
         The pool and its limits.
-    group : hashable
-        The group's label.
+    group : label or mapping
+        As in a constraint.
     measure : {"utility", "count"}, default="utility"
         What the group gets: expected utility, or expected allocations.
     n_points : int, default=50
@@ -138,25 +141,35 @@ def frontier(
     _check_problem(problem)
     if measure not in ("utility", "count"):
         raise ValueError(f'measure must be "utility" or "count", got {measure!r}.')
-    code = locate(group, problem.group_labels, "frontier names the group")
-    kind, quantity = (GroupUtility, UTILITY) if measure == "utility" else (GroupCount, COUNT)
-    others = [c for c in problem.constraints if not (isinstance(c, kind) and c.group == group)]
+    groups = statement_of(problem).groups
+    members = groups.select(group, "frontier names the group")
+    kind = GroupUtility if measure == "utility" else GroupCount
+    others = [
+        x
+        for x in problem.constraints
+        if not (
+            isinstance(x, kind)
+            and np.array_equal(groups.select(x.group, "A constraint names"), members)
+        )
+    ]
     free = problem.replace(constraints=others)
-    limits = free._limits
-    if (limits.exact & (limits.part == code)).any():
+    limits = statement_of(free).limits
+    if limits.parts_under(limits.is_exact)[members].any():
         raise ValueError(
-            f"Group {group!r} has an exact utility target, so its count cannot be set as well. "
+            f"Group {group!r} has an exact utility target, so its {measure} cannot be set as well. "
             "Use GroupUtility(at_least=...) for it, or drop the target."
         )
-    floored = bool(((limits.part == code) & (limits.sign * limits.value > 0)).any())
+    floored = any(rivals_of_a_target(limits, members))
     at = partial(_with_target, free, group, measure, floored)
     if values is None:
-        explorer, low = Explorer(free, apart=code), 0.0
-        high = explorer.extreme(free, quantity, code)
-        if floored and quantity == UTILITY:
-            low = explorer.optimum(free, UTILITY, code)
+        # A floor of zero tells the group apart, and is the row whose range is sought.
+        marked = statement_of(free.replace(constraints=[*others, kind(group, at_least=0)]))
+        variants, row, statement = Variants(marked), marked.limits.rows[-1], statement_of(free)
+        low, high = 0.0, variants.at_edge(statement, row)
+        if floored and measure == "utility":
+            low = variants.at_optimum(statement, row)
         elif floored:
-            low = explorer.extreme(free, COUNT, code, sign=-1)
+            low = max(variants.at_edge(statement, replace(row, sense=Sense.AT_MOST)), 0)
         values = _spread(low, high, n_points, only=high)
     return Curve(_trace(at, values, f"group_{measure}", n_jobs, verbose), group, at)
 
@@ -199,10 +212,10 @@ def budget_curve(
     """
     _check_problem(problem)
     if values is None:
-        ample = problem.replace(budget=None)
-        explorer = Explorer(ample)
-        low, high = explorer.least_cost(ample), explorer.saturating_cost(ample)
-        values = _spread(low, high, n_points, only=round_toward(low, 1, 8))
+        ample = statement_of(problem.replace(budget=None))
+        variants = Variants(ample)
+        low, high = variants.least_cost(ample), variants.saturating_cost(ample)
+        values = _spread(low, high, n_points, only=round_toward(low, 1, _DIGITS))
     at = partial(_with_budget, problem)
     return Curve(_trace(at, values, "budget", n_jobs, verbose), None, at)
 
@@ -216,7 +229,7 @@ def _check_problem(problem: Any) -> None:
 
 
 def _with_target(
-    problem: Problem, group: Hashable, measure: str, floored: bool, value: float
+    problem: Problem, group: Any, measure: str, floored: bool, value: float
 ) -> Problem:
     target: Any = (
         GroupUtility(group, **{"at_least" if floored else "exactly": value})
@@ -233,7 +246,7 @@ def _with_budget(problem: Problem, budget: float) -> Problem:
 def _spread(low: float, high: float, n_points: int, *, only: float) -> Array:
     """Space points evenly, with the ends rounded inward. If no range is left, give `only`."""
     n_points = as_count(n_points, "n_points", minimum=2)
-    low, high = round_toward(low, 1, 8), round_toward(high, -1, 8)
+    low, high = round_toward(low, 1, _DIGITS), round_toward(high, -1, _DIGITS)
     return np.linspace(low, high, n_points) if low < high else np.array([only])
 
 
@@ -244,29 +257,30 @@ def _trace(
     if points.ndim != 1 or not len(points):
         raise ValueError("values must be a flat list with at least one number.")
     jobs = [(at, points[stretch]) for stretch in chunks(len(points), _STRETCH)]
-    results = np.vstack(
-        list(run_jobs(_trace_stretch, jobs, n_jobs=n_jobs, verbose=verbose, label="Curve"))
-    )
-    utility, spent, screened, price, unscreened = results.T
-    columns = {
-        name: points,
-        "utility": utility,
-        "utility_no_screening": unscreened,
-        "gain": np.maximum(utility - unscreened, 0),
-        "spent": spent,
-        "screened": screened,
-        "budget_price": price,
-    }
-    return pd.DataFrame(columns)
+    stretches = run_jobs(_trace_stretch, jobs, n_jobs=n_jobs, verbose=verbose, label="Curve")
+    table = pd.DataFrame([row for stretch in stretches for row in stretch])
+    table.insert(0, name, points)
+    return table
 
 
-def _trace_stretch(at: Callable[[float], Problem], points: Array) -> Array:
-    problems = [at(float(point)) for point in points]
-    screening, blind = Explorer(problems[0]), Explorer(problems[0].replace(screenable=False))
-    results = np.empty((len(points), 5))
-    # The ends first, then ever finer midpoints, so that each point starts between two answers.
-    for i in sorted(
-        range(len(points)), key=lambda i: -(i & -i) if 0 < i < len(points) - 1 else -np.inf
-    ):
-        results[i] = *screening.point(problems[i]), blind.point(problems[i])[0]
-    return results
+def _trace_stretch(at: Callable[[float], Problem], points: Array) -> list[dict[str, float]]:
+    first = at(float(points[0]))
+    screening, blind = (Variants(statement_of(x)) for x in (first, first.replace(screenable=False)))
+    rows = {}
+    for i in _ends_inward(len(points)):
+        statement = statement_of(at(float(points[i])))
+        best, unscreened = screening.point(statement), blind.point(statement).utility
+        rows[i] = {
+            "utility": best.utility,
+            "utility_no_screening": unscreened,
+            "gain": np.maximum(best.utility - unscreened, 0),
+            "spent": best.spent,
+            "screened": best.screened,
+            "budget_price": best.budget_price,
+        }
+    return [rows[i] for i in sorted(rows)]
+
+
+def _ends_inward(n: int) -> list[int]:
+    """Take the ends first and then ever finer midpoints, so that each lies between two answers."""
+    return sorted(range(n), key=lambda i: -(i & -i) if 0 < i < n - 1 else -np.inf)

@@ -11,12 +11,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import KFold
 
-from .._allocator import ScreeningAllocator
+from .._allocator import ScreeningAllocator, trial_of
 from .._labels import group_index
-from .._limits import UTILITY
 from .._parallel import run_jobs
-from .._plan._tables import as_html, as_text, number
-from .._tables._people import read_clusters, split_rows
+from .._results._printing import as_html, as_text, number
+from .._tables._people import by_id, read_clusters, read_ids, split_rows
 from .._tables._table import Table
 from .._tables._target import read_weights, read_y
 from .._validation import Array, Seed, as_count, as_generator, as_number, draw_seed
@@ -25,12 +24,23 @@ from ._bootstrap import Placed, resample
 from ._influence import Influence, influences
 from ._unwrap import fit_through, unwrap, with_pool_size
 
-_FIGURES: dict[str, Callable[[Array, Array, Array], Array]] = {
-    "earned": lambda earned, unscreened, promised: earned,
-    "no_screening": lambda earned, unscreened, promised: unscreened,
-    "gain": lambda earned, unscreened, promised: earned - unscreened,
-    "promised": lambda earned, unscreened, promised: promised,
-    "overpromise": lambda earned, unscreened, promised: promised - earned,
+
+class _Totals(NamedTuple):
+    """What is measured on held-out rows. The other figures are differences of these."""
+
+    earned: Array
+    no_screening: Array
+    promised: Array
+    fees: Array
+
+
+_FIGURES: dict[str, Callable[[_Totals], Array]] = {
+    "earned": lambda x: x.earned,
+    "no_screening": lambda x: x.no_screening,
+    "gain": lambda x: x.earned - x.no_screening,
+    "promised": lambda x: x.promised,
+    "overpromise": lambda x: x.promised - x.earned,
+    "fees": lambda x: x.fees,
 }
 
 
@@ -38,8 +48,9 @@ _FIGURES: dict[str, Callable[[Array, Array, Array], Array]] = {
 class Evaluation:
     """What :func:`evaluate` found. Every figure is utility per applicant of the whole pool.
 
-    The figures are ``earned``, ``no_screening``, their difference ``gain``, ``promised``, and
-    ``overpromise`` (promised less earned). Each has a ``_low`` and a ``_high`` end.
+    The figures are ``earned``, ``no_screening``, their difference ``gain``, ``promised``,
+    ``overpromise`` (promised less earned), and the ``fees`` paid for screening. Each has a ``_low``
+    and a ``_high`` end.
 
     Attributes
     ----------
@@ -49,6 +60,8 @@ class Evaluation:
         A row for each group. The rows add up to `overall`.
     confidence : float
         The level of the intervals.
+    net_of_screening : bool
+        Whether the fees have come off the other figures.
 
     Examples
     --------
@@ -58,30 +71,44 @@ class Evaluation:
     >>> y = X[:, 0] + rng.normal(size=300)
     >>> allocator = ScreeningAllocator(budget=100, screening_cost=0.01, random_state=0)
     >>> evaluate(allocator, X, y, cv=2)
-    Screening pays: it adds ... per applicant (95% interval ...)...
+    Screening pays within the budget, fees aside: it adds ... per applicant (95% interval ...)...
     """
 
     overall: pd.Series
     by_group: pd.DataFrame
     confidence: float
+    net_of_screening: bool = False
 
     def summary(self) -> pd.DataFrame:
         """Return `by_group`, and `overall` as a last row named "overall"."""
-        return pd.concat([self.by_group, self.overall.to_frame("overall").T]).rename_axis("group")
+        by_group = self.by_group.set_axis(self.by_group.index.to_flat_index())
+        return pd.concat([by_group, self.overall.to_frame("overall").T]).rename_axis("group")
+
+    def _headline(self) -> str:
+        gain, low, high, fees = self.overall[["gain", "gain_low", "gain_high", "fees"]]
+        verdict = "pays" if low > 0 else "loses" if high < 0 else "is not shown to pay"
+        adds = (
+            f"it adds {number(gain)} per applicant ({self.confidence:.0%} interval "
+            f"{number(low)} to {number(high)})"
+        )
+        if self.net_of_screening:
+            return f"Screening {verdict} after its fees: {adds}, net of {number(fees)} in fees"
+        if low > 0 and fees > gain:
+            return (
+                f"Screening adds less utility than it costs in fees: {adds}, for {number(fees)} in "
+                "fees. If utility is money, that is a loss: pass net_of_screening=True"
+            )
+        return (
+            f"Screening {verdict} within the budget, fees aside: {adds}, for {number(fees)} in fees"
+        )
 
     def _printed(self) -> tuple[str, list[pd.DataFrame]]:
-        gain, low, high = self.overall[["gain", "gain_low", "gain_high"]]
-        verdict = "pays" if low > 0 else "loses" if high < 0 else "is not shown to pay"
-        headline = (
-            f"Screening {verdict}: it adds {number(gain)} per applicant "
-            f"({self.confidence:.0%} interval {number(low)} to {number(high)})"
-        )
         table = self.summary().map(number)
         cells = {
             x: table[x] + " (" + table[f"{x}_low"] + " to " + table[f"{x}_high"] + ")"
             for x in _FIGURES
         }
-        return headline, [pd.DataFrame(cells).T]
+        return self._headline(), [pd.DataFrame(cells).T]
 
     def __repr__(self) -> str:
         return as_text(*self._printed())
@@ -93,8 +120,9 @@ class Evaluation:
 class _Fold(NamedTuple):
     rows: Array
     labels: list[Hashable]
-    totals: Array  # (3, n_groups): earned, unscreened and promised
-    influences: list[Influence]  # on the same three
+    columns: tuple[Hashable, ...]
+    net_of_screening: bool
+    influences: list[Influence]  # on the earned, the unscreened, the promised and the fees
 
 
 @filters_kept()
@@ -162,11 +190,15 @@ def evaluate(
         raise ValueError(f"confidence must be between 0 and 1, got {confidence}.")
     n_bootstrap, rng = as_count(n_bootstrap, "n_bootstrap", minimum=2), as_generator(random_state)
     table = Table.read(X, "pilot")
-    y = read_y(y, table)
-    weight = None if sample_weight is None else read_weights(sample_weight, table)
     prefit, allocators = isinstance(cv, str) and cv == "prefit", list[ScreeningAllocator]()
     sized = with_pool_size(allocator, len(table), allocators)
-    cluster = read_clusters(table, _id_column(allocators, table), groups)
+    ids = read_ids(table, _id_column(allocators, table))
+    y, sample_weight = (
+        read_y(by_id(y, table, ids, "y"), table),
+        by_id(sample_weight, table, ids, "sample_weight"),
+    )
+    weight = None if sample_weight is None else read_weights(sample_weight, table)
+    cluster = read_clusters(table, ids, groups)
     splits: list[Any] = [(None, np.arange(len(table)))]
     if not prefit:
         if cv is None or isinstance(cv, int | np.integer):
@@ -176,28 +208,42 @@ def evaluate(
     jobs = [(sized, table, y, weight, cluster, train, test) for train, test in splits]
     folds = list(run_jobs(_judge_fold, jobs, label="Folds", **options))
 
+    cluster = np.arange(len(table)) if cluster is None else cluster
+    return _summarise(folds, cluster, confidence, n_bootstrap, rng, options)
+
+
+def _summarise(
+    folds: list[_Fold],
+    cluster: Array,
+    confidence: float,
+    n_bootstrap: int,
+    rng: np.random.Generator,
+    options: dict[str, Any],
+) -> Evaluation:
+    """Add the folds up by group, with everyone as the last one, and resample them."""
     labels = list(dict.fromkeys(label for fold in folds for label in fold.labels))
     number = {label: i for i, label in enumerate(labels)}
-    cluster = np.arange(len(table)) if cluster is None else cluster
-    totals, placed = np.zeros((3, len(number) + 1)), []
+    totals, placed = np.zeros((len(_Totals._fields), len(labels) + 1)), []
     for fold in folds:
         at = np.array([number[label] for label in fold.labels])
-        totals[:, at] += fold.totals
+        totals[:, at] += [np.bincount(x.group, x.own, len(at)) for x in fold.influences]
         placed.append([Placed(x, cluster[fold.rows], at) for x in fold.influences])
     totals[:, -1] = totals.sum(axis=1)
-    by_total = list(zip(*placed, strict=True))
-    shifts = resample(by_total, cluster.max() + 1, len(number), n_bootstrap, rng, **options)
+    shifts = resample(
+        list(zip(*placed, strict=True)), cluster.max() + 1, len(labels), n_bootstrap, rng, **options
+    )
 
     columns, held_out = {}, sum(len(fold.rows) for fold in folds)
     for name, figure in _FIGURES.items():
         low, high = np.quantile(
-            figure(*shifts), [(1 - confidence) / 2, (1 + confidence) / 2], axis=0
+            figure(_Totals(*shifts)), [(1 - confidence) / 2, (1 + confidence) / 2], axis=0
         )
         for suffix, shift in (("", 0), ("_low", low), ("_high", high)):
-            columns[name + suffix] = (figure(*totals) + shift) / held_out
+            columns[name + suffix] = (figure(_Totals(*totals)) + shift) / held_out
     frame = pd.DataFrame(columns)
-    by_group = frame.iloc[:-1].set_axis(group_index(labels))
-    return Evaluation(frame.iloc[-1].rename("overall"), by_group, confidence)
+    by_group = frame.iloc[:-1].set_axis(group_index(labels, folds[0].columns))
+    net = all(fold.net_of_screening for fold in folds)
+    return Evaluation(frame.iloc[-1].rename("overall"), by_group, confidence, net)
 
 
 def _id_column(allocators: list[ScreeningAllocator], table: Table) -> Hashable:
@@ -223,12 +269,7 @@ def _judge_fold(
         fit_through(estimator, table.rows(train), y[train], *extras)
     allocator, X = unwrap(estimator, table.rows(test))
     # Among many small groups, some are in one fold alone.
-    trial = allocator._trial(
-        X, y[test], None if weight is None else weight[test], allow_new_groups=train is not None
-    )
-    problem = trial.plan.problem
-    n_groups, both = len(problem.group_labels), (trial.with_screening, trial.without_screening)
-    totals = [np.bincount(problem._codes, earnings.utility, n_groups) for earnings in both]
-    totals.append(trial.plan._totals[UTILITY])
-    influence = influences(trial, problem._codes, n_groups)
-    return _Fold(np.asarray(test), problem.group_labels, np.array(totals), influence)
+    weight = None if weight is None else weight[test]
+    trial = trial_of(allocator, X, y[test], weight, may_have_new_groups=train is not None)
+    groups, net = trial.statement.groups, trial.statement.net_of_screening
+    return _Fold(np.asarray(test), groups.labels, groups.columns, net, influences(trial))

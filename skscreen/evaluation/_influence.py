@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._limits import COUNT, UTILITY, sum_by
-from .._plan import Earnings, Trial
-from .._validation import Array
+from .._problem import Amounts
+from .._results import Earnings, Trial, solution_of
+from .._tolerances import CAP, GAP, ROUNDING
+from .._validation import Array, sum_by
 
 
 @dataclass(frozen=True)
@@ -36,64 +37,57 @@ class Influence:
         )
 
 
-def influences(trial: Trial, group: Array, n_groups: int) -> list[Influence]:
-    """Return those on the earned, the unscreened and the promised utility."""
-    plan, problem = trial.plan, trial.plan.problem
-    result = []
-    for earnings in (trial.with_screening, trial.without_screening):
-        choice, funded = earnings.choice, earnings.spending.share * earnings.choice.weight
-        utility, cost, count = (
-            np.bincount(earnings.row, funded * amount, len(group))
-            for amount in (choice.value, choice.cost, 1)
-        )
-        cost += earnings.screen * problem.screening_cost * problem._weight
-        use = np.array([utility, cost, count])
-        result.append(
-            Influence(group, earnings.utility, *_displaced(earnings, use, group, n_groups))
-        )
-    costs = problem.screening_cost, problem.allocation_cost
-    use = np.array(plan._policy.amounts(problem.distribution.mean, *costs)) * problem._weight
-    result.append(
-        Influence(group, use[UTILITY], *_displaced(trial.with_screening, use, group, n_groups))
-    )
-    return result
+def influences(trial: Trial) -> list[Influence]:
+    """Return those on the earned, the unscreened and the promised utility, and on the fees."""
+    statement, screening, blind = trial.statement, trial.with_screening, trial.without_screening
+    group, n_groups = statement.pool.part, len(statement.groups)
+    promised = solution_of(trial.plan).policy.amounts(statement.pool)
+    figures = [
+        (screening.utility, screening.estimated, screening),
+        (blind.utility, blind.estimated, blind),
+        (statement.objective(promised), promised, screening),
+    ]
+    found = [
+        Influence(group, own, *_displaced(earnings, use, group, n_groups))
+        for own, use, earnings in figures
+    ]
+    return [*found, Influence(group, promised.screening_cost, *_nothing(len(group), n_groups))]
 
 
-def _displaced(earnings: Earnings, use: Array, group: Array, n_groups: int) -> tuple[Array, Array]:
+def _nothing(n: int, n_groups: int) -> tuple[Array, Array]:
+    return np.zeros((n, 0)), np.zeros((0, n_groups))
+
+
+def _displaced(
+    earnings: Earnings, use: Amounts, group: Array, n_groups: int
+) -> tuple[Array, Array]:
     """Return each row's use of the binding limits, and what each pushes out, by group."""
-    choice, spending = earnings.choice, earnings.spending
-    limits = choice.limits
-    unit = choice.typical()[limits.quantity]
+    choice, spending, unit = earnings.choice, earnings.spending, earnings.choice.row_units
     # A missed floor takes all that it can get, and has no margin of its own.
-    slack = limits.slack(choice.totals(spending.share, choice.block, choice.n_blocks))
-    binds = (spending.prices * unit > 1e-6 * choice.typical()[UTILITY]) & (slack > -1e-6 * unit)
+    is_met = choice.slack(spending.share) > -GAP * unit
+    binds = (spending.duals * unit > GAP * choice.typical.utility) & is_met
     if not binds.any():
-        return np.zeros((len(group), 0)), np.zeros((0, n_groups))
-    limits, unit = limits[binds], unit[binds, None]
+        return _nothing(len(group), n_groups)
+    choice, unit = replace(choice, limits=choice.limits[binds]), unit[binds, None]
+    limits = choice.limits
 
-    # The marginal items are those whose value is nearest their cutoff, in every block.
-    distance = (
-        np.abs(choice.profit(spending.rates))
-        / np.maximum(spending.rates[UTILITY], 1e-12)[choice.block]
+    # The marginal items are those whose value is nearest their cutoff, and the nearest one in each
+    # cell that a row of its own binds.
+    above = (
+        choice.profit(spending.rates) / np.maximum(spending.rates.utility, ROUNDING)[choice.cell]
     )
+    distance, nearest = np.abs(above), np.full(limits.n_parts, np.inf)
+    np.minimum.at(nearest, choice.cell, distance)
     reach = np.quantile(distance, min(1, 2 / np.sqrt(len(distance))))
-    nearest = np.full(choice.n_blocks, np.inf)
-    np.minimum.at(nearest, choice.block, distance)
-    pinned = limits.parts_with(limits.part >= 0, choice.n_blocks)
-    near = np.flatnonzero(
-        distance <= np.maximum(reach, nearest * pinned)[choice.block] * (1 + 1e-9)
-    )
+    reach = np.maximum(reach, np.where(limits.parts_under(~limits.is_budget), nearest, 0))
+    near = np.flatnonzero(distance <= reach[choice.cell] * (1 + CAP))
     # At the margin a value is its cutoff, whichever side of it the item fell on.
-    rates = spending.rates[:, choice.block[near]]
-    value = choice.value[near] - choice.profit(spending.rates)[near] / np.maximum(
-        rates[UTILITY], 1e-12
-    )
-    items = np.array([value, choice.cost[near], np.ones(len(near))])
-    root = np.sqrt(choice.weight[near])[:, None]
-    design = (limits.coefficients(items, choice.block[near]) / unit).T * root
-    by_item = np.linalg.pinv(design, 1e-6) * (value * root[:, 0])
-    exchange = sum_by(group[earnings.row[near]], n_groups, *by_item)
+    margin = replace(choice[near], value=choice.value[near] - above[near])
+    root = np.sqrt(margin.weight)
+    design = (margin.columns().toarray() / unit * root).T
+    by_item = np.linalg.pinv(design, GAP) * (margin.value * root)
 
-    block = np.zeros(len(group), dtype=int)
-    block[earnings.row] = choice.block
-    return (limits.coefficients(use[: COUNT + 1], block) / unit).T, exchange
+    cell = np.zeros(len(group), dtype=int)
+    cell[earnings.row] = choice.cell
+    exchange = sum_by(group[earnings.row[near]], n_groups, *by_item)
+    return (limits.columns(use, cell).toarray() / unit).T, exchange

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from .._labels import locate
-from .._plan import Trial
+from .._allocator import fitted_of, trial_of
+from .._problem._groups import NOBODY
+from .._results import Trial
 from ._unwrap import unwrap
 
 
@@ -21,14 +22,14 @@ class Scorer:
 
     name: str
     figure: Callable[[Trial], float]
-    group: Hashable = None
+    group: Any = None
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Score a fitted allocator on held-out rows."""
         allocator, X = unwrap(estimator, X)
         if self.group is not None:
-            locate(self.group, allocator.groups_, "The scorer names the group")
-        return float(self.figure(allocator._trial(X, y, sample_weight)))
+            fitted_of(allocator).groups.select(self.group, "The scorer names the group")
+        return float(self.figure(trial_of(allocator, X, y, sample_weight)))
 
     def get_metadata_routing(self) -> MetadataRequest:
         """Ask for the weights, when metadata routing is on."""
@@ -48,14 +49,16 @@ def _gain(trial: Trial) -> float:
     return np.mean(trial.with_screening.utility - trial.without_screening.utility)
 
 
-def _group_utility(group: Hashable, trial: Trial) -> float:
-    problem = trial.plan.problem
-    members = np.array([label == group for label in problem.group_labels])[problem._codes]
-    return np.mean(trial.with_screening.utility * members)
+def _group_utility(group: Any, trial: Trial) -> float:
+    groups = trial.statement.groups
+    if (present := groups.narrowed(group)) is NOBODY:
+        return 0.0
+    members = np.isin(trial.statement.pool.part, groups.select(present, "The scorer names"))
+    return np.mean(trial.with_screening.received * members)
 
 
 def _screened_share(trial: Trial) -> float:
-    return np.mean(trial.plan.screen_proba * trial.plan.problem._weight)
+    return np.mean(trial.plan.screen_proba * trial.plan.problem.weights)
 
 
 def _promise_ratio(trial: Trial) -> float:
@@ -84,16 +87,16 @@ def gain_scorer() -> Scorer:
     return Scorer("gain_scorer()", _gain)
 
 
-def group_utility_scorer(group: Hashable) -> Scorer:
+def group_utility_scorer(group: Any) -> Scorer:
     """Make a scorer of the utility that one group really receives.
 
-    It is divided by the number of all applicants, so the groups' scores add up to ``score``, and
-    a score times ``pool_size`` compares with the group's floor.
+    It is divided by the number of all applicants, so a score times ``pool_size`` compares with the
+    group's floor. The groups' scores add up to ``score``, before any fees come off that.
 
     Parameters
     ----------
-    group : hashable
-        The group's label.
+    group : label or mapping
+        As in a constraint.
 
     Returns
     -------

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, Self
+
+from .._problem._groups import describe
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY, BLACK = "#0072B2", "#E69F00", "#999999", "#000000"
@@ -23,6 +26,10 @@ def pyplot() -> Any:
 
 def literal(label: Any) -> str:
     """Keep matplotlib from reading a user's label as mathematics."""
+    if isinstance(label, Mapping):
+        label = describe(label)
+    elif isinstance(label, tuple):
+        label = ", ".join(map(str, label))
     return str(label).replace("$", r"\$")
 
 

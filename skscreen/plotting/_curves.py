@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any, Self
 
 from ..evaluation import Curve, budget_curve, frontier
@@ -61,7 +60,7 @@ class FrontierDisplay(_CurveDisplay):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, group: Hashable, *, ax: Any = None, **options: Any
+        cls, estimator: Any, X: Any, group: Any, *, ax: Any = None, **options: Any
     ) -> Self:
         """Trace and draw the frontier of a pool.
 
@@ -70,8 +69,8 @@ class FrontierDisplay(_CurveDisplay):
         estimator : fitted ScreeningAllocator, or a pipeline or search that ends in one
         X : dataframe or array-like
             The pool.
-        group : hashable
-            The group's label.
+        group : label or mapping
+            As in a constraint.
         ax : matplotlib Axes, optional
         **options
             Passed to :func:`frontier`.

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from .._labels import locate
+from .._allocator import fitted_of
 from .._validation import Array
 from ..evaluation._unwrap import unwrap
 from ._base import BLUE, GREY, ORANGE, Display, literal, pyplot
@@ -53,15 +51,15 @@ class PilotDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, group: Hashable = None, bins: int = 25, ax: Any = None
+        cls, estimator: Any, *, group: Any = None, bins: int = 25, ax: Any = None
     ) -> Self:
         """Draw the pilot that an allocator was fitted on.
 
         Parameters
         ----------
         estimator : fitted ScreeningAllocator, or a pipeline or search that ends in one
-        group : hashable, optional
-            One group's label. By default, every screened row is drawn.
+        group : label or mapping, optional
+            As in a constraint. By default, every screened row is drawn.
         bins : int, default=25
             The number of bins.
         ax : matplotlib Axes, optional
@@ -72,16 +70,16 @@ class PilotDisplay(Display):
         """
         pyplot()
         allocator, _ = unwrap(estimator, None)
-        check_is_fitted(allocator)
-        model = allocator._model
+        fitted = fitted_of(allocator)
+        model = fitted.model
         pilot = model.held_out
-        rows = np.ones(len(pilot.group), dtype=bool)
+        rows = np.ones(len(pilot.mean), dtype=bool)
         if group is not None:
-            rows = pilot.group == locate(group, allocator.groups_, "group is")
+            rows = np.isin(pilot.group.reported, fitted.groups.select(group, "group is"))
             if not rows.any():
                 raise ValueError(f"The pilot has no screened rows in group {group!r}.")
         distribution = model.distribution(
-            pilot.mean[rows], pilot.std[rows], pilot.group[rows], 0.0, 1.0
+            pilot.mean[rows], pilot.std[rows], pilot.group.learned[rows], 0.0, 1.0
         )
         result, weight = (
             model.scale.to_y(pilot.result[rows]),
@@ -90,11 +88,7 @@ class PilotDisplay(Display):
         edges = np.histogram_bin_edges(np.r_[result, distribution.mean], bins)
         # The outer bins take the tails.
         above = [weight @ distribution.tail(edge)[0] for edge in edges[1:-1]]
-        unit = (
-            "units of utility"
-            if allocator._target.as_utility
-            else "probability of the good outcome"
-        )
+        unit = "units of utility" if fitted.target.as_utility else "probability of the good outcome"
         return cls(
             edges=edges,
             observed=np.histogram(result, edges, weights=weight)[0],

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._plan import Plan
+from .._problem import statement_of
+from .._results import Plan, solution_of
 from ..evaluation._unwrap import unwrap
 from ._base import BLACK, BLUE, GREY, ORANGE, Display, literal, pyplot
 
@@ -17,7 +18,8 @@ class ScreeningDisplay(Display):
     """Who gets screened, against the pre-screening estimate and the cutoff, group by group.
 
     Each applicant is a point in their group's band, coloured by the plan's action for them.
-    Where allocation costs differ, the axis is utility per unit of cost.
+    Where a group's cutoffs differ, the axis is utility per unit of cost, or failing that, the
+    distance from the cutoff.
 
     Parameters
     ----------
@@ -60,22 +62,17 @@ class ScreeningDisplay(Display):
         return cls(allocator.plan(X)).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        problem, policy, rule = self.plan.problem, self.plan._policy, self.plan._rule
-        mean, cost, group = problem.distribution.mean, problem.allocation_cost, problem._codes
-        if np.ptp(cost) == 0:
-            x, line, label = (
-                mean,
-                rule[0] * cost[0] + rule[1],
-                "Pre-screening estimate (units of utility)",
-            )
-        elif cost.min() > 0 and not rule[1].any():
-            x, line, label = (
-                mean / cost,
-                rule[0],
-                "Pre-screening estimate (utility per unit of cost)",
-            )
+        problem, solution = self.plan.problem, solution_of(self.plan)
+        pool, policy, prices = statement_of(problem).pool, solution.policy, solution.bracket.middle
+        group, cutoff, line = pool.part, prices.cutoffs(pool), np.zeros(len(problem.group_labels))
+        line[group] = cutoff
+        if np.ptp(pool.allocation_cost) == 0 and (line[group] == cutoff).all():
+            x, label = pool.mean, "Pre-screening estimate (units of utility)"
+        elif pool.allocation_cost.min() > 0 and not (prices.offset.any() or prices.penalty.any()):
+            x, line = pool.mean / pool.allocation_cost, prices.threshold
+            label = "Pre-screening estimate (utility per unit of cost)"
         else:
-            x, line = mean - rule[0][group] * cost - rule[1][group], 0 * rule[0]
+            x, line = pool.mean - cutoff, np.zeros(len(line))
             label = "Pre-screening estimate less the cutoff (units of utility)"
 
         rng = np.random.default_rng(0)

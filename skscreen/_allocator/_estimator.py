@@ -12,30 +12,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._learning._models import unfitted_copy
+from .._learning._pool_check import comparison_table
+from .._problem import Problem
+from .._problem._base import Constraint, check_constraints, has_totals, names_groups
+from .._results import Plan, Revealed, RevealedById, Trial, solve, solve_quietly
+from .._tables._table import Table
+from .._validation import Array, Seed
+from .._warnings import callers, filters_kept, warn
+from ..exceptions import PoolWarning
 from ._applicants import Applicants
-from ._constraints import Constraint, check_constraints, without_groups
-from ._labels import group_index, listing
-from ._learning._cache import learn_once
-from ._learning._calibration import ENOUGH_ROWS
-from ._learning._families import FAMILIES
-from ._learning._folds import given_splits
-from ._learning._model import Results
-from ._learning._models import unfitted_copy
-from ._learning._pilot import Pilot
-from ._learning._pool_check import PoolCheck, comparison_table
-from ._limits import Limits
-from ._plan import Plan, Revealed, Trial
-from ._problem import Problem, check_budget
-from ._solver import check_solver, solve
-from ._stored_labels import Labels
-from ._tables import _terms
-from ._tables._people import id_hashes, read_clusters, read_ids
-from ._tables._roles import Roles, resolve_read_as
-from ._tables._table import Table
-from ._tables._target import Target, read_results, read_weights, read_y
-from ._validation import Array, Seed, as_number, draw_seed
-from ._warnings import callers, filters_kept, warn
-from .exceptions import PilotWarning, PoolWarning
+from ._fitted import Fitted, fit
+from ._stating import Worth, state, term_columns
 
 
 class ScreeningAllocator(BaseEstimator):
@@ -56,10 +44,16 @@ class ScreeningAllocator(BaseEstimator):
         With None, y is the utility itself.
     pos_label : optional
         The good outcome, where it is not 1 or True.
-    group : str or int, optional
-        The column of X that holds the groups, by name or position.
-    screenable : list or str, optional
-        Who can be screened: group labels, or the name of a boolean column. None is everyone.
+    net_of_screening : bool, default=False
+        True says that utility is money, so screening costs come off it, in plans and in scores.
+    response_rate : float, str or callable, default=1
+        The chance that a screening gives a result, given like a cost. It is paid for either way.
+    group : str, int or list of those, optional
+        The column of X that holds the groups, by name or position. With several, the groups are
+        their combinations.
+    screenable : list, mapping or str, optional
+        Who can be screened: group labels, a selection as in a constraint, or the name of a boolean
+        column. None is everyone.
     screening_features : optional
         The columns that screening reveals, selected as in ``ColumnTransformer``. With None, y is
         itself the result of screening.
@@ -72,11 +66,11 @@ class ScreeningAllocator(BaseEstimator):
     read_as : dict, optional
         Overrules how columns are read: ``"number"``, ``"category"``, ``"date"``, a date format
         such as ``"%d/%m/%Y"``, or a list of the numbers that stand for missing.
-    constraints : sequence of GroupUtility, GroupCount and ScreeningCount, default=()
-        The guarantees.
+    constraints : sequence of constraints, default=()
+        Any of GroupUtility, GroupCount, GroupSpending, ScreeningCount, AllocationRatio and BadRate.
     pool_size : float, optional
         The pool size for which the budget and the constraints are stated. They are scaled by
-        ``len(X) / pool_size``. Cross-validation needs it.
+        ``len(X) / pool_size``, except for rates. Cross-validation needs it.
     estimator : estimator, optional
         Any classifier, regressor or pipeline, or a ``FrozenEstimator``. The default blends
         regularised linear models with forests.
@@ -137,7 +131,9 @@ class ScreeningAllocator(BaseEstimator):
         allocation_cost: Any = 1.0,
         utility: Any = None,
         pos_label: Any = None,
-        group: str | int | None = None,
+        net_of_screening: bool = False,
+        response_rate: Any = 1,
+        group: Any = None,
         screenable: Any = None,
         screening_features: Any = None,
         ignore_features: Any = None,
@@ -160,6 +156,8 @@ class ScreeningAllocator(BaseEstimator):
         self.allocation_cost = allocation_cost
         self.utility = utility
         self.pos_label = pos_label
+        self.net_of_screening = net_of_screening
+        self.response_rate = response_rate
         self.group = group
         self.screenable = screenable
         self.screening_features = screening_features
@@ -204,129 +202,43 @@ class ScreeningAllocator(BaseEstimator):
             repeat, or a column looks like an identifier or gives away the outcome.
         """
         table = Table.read(X, "pilot")
-        roles = Roles.of(
-            table,
-            screening_features=self.screening_features,
-            ignore_features=self.ignore_features,
-            group=self.group,
-            applicant_id=self.applicant_id,
+        self._fitted = fit(self, table, y, sample_weight, groups)
+        self.distribution_, self.n_features_in_ = (
+            self._fitted.model.family.name,
+            table.frame.shape[1],
         )
-        group, labels = _terms.read_groups(table, roles.group)
-        screenable = _terms.read_screenable(table, self.screenable, group, labels, roles.withheld)
-        self._check_parameters(table, labels, roles.withheld)
-        y = read_y(y, table)
-        target = Target.infer(y, as_utility=self.utility is None, pos_label=self.pos_label)
-        values = target.read(y, complete=bool(roles.revealed))
-        cluster = read_clusters(table, roles.applicant_id, groups)
-
-        pilot = Pilot(
-            frame=table.frame,
-            roles=roles,
-            read_as=resolve_read_as(table, self.read_as),
-            y=values,
-            as_utility=target.as_utility,
-            classes=target.classes,
-            weight=read_weights(sample_weight, table),
-            group=group,
-            labels=labels,
-            cluster=cluster,
-            estimator=self.estimator,
-            family=self.distribution,
-            splits=given_splits(self.cv, table.frame, values, cluster),
-            seed=None if self.random_state is None else draw_seed(self.random_state),
-        )
-        model = learn_once(pilot, self.memory, n_jobs=self.n_jobs, verbose=self.verbose)
-        for note in model.notes:
-            warn(note, PilotWarning)
-        counts = model.diagnostics["screened"]
-        few = [labels[g] for g in np.unique(group[screenable]) if counts[g] < ENOUGH_ROWS]
-        if few and len(labels) > 1 and roles.group not in roles.hidden:
-            warn(
-                f"The pilot has fewer than {ENOUGH_ROWS} screened rows in group {listing(few)}, so "
-                "what screening reveals there is borrowed from the other groups. Screen more.",
-                PilotWarning,
-            )
-
-        # No pandas object is kept, because skops cannot store one.
-        self._model, self._target, self._groups = model, target, Labels(labels)
-        has_ids = roles.applicant_id is not None
-        self._pilot_ids = id_hashes(read_ids(table, roles.applicant_id)) if has_ids else None
-        self.distribution_, self.n_features_in_ = model.family.name, len(roles.columns)
         self.__dict__.pop("feature_names_in_", None)
         if table.named:
-            self.feature_names_in_ = np.array(roles.columns, dtype=object)
+            self.feature_names_in_ = np.array(list(table.frame), dtype=object)
         return self
 
     @property
     def groups_(self) -> list[Hashable]:
         """The pilot's groups."""
-        check_is_fitted(self)
-        return list(self._groups.values)
+        return list(fitted_of(self).labels.values)
 
     @property
     def columns_(self) -> pd.DataFrame:
         """How each column of the pilot was read."""
-        check_is_fitted(self)
-        return self._model.schema.describe()
+        return fitted_of(self).model.schema.describe()
 
     @property
     def diagnostics_(self) -> pd.DataFrame:
         """How far the pilot can be trusted, group by group."""
-        index = group_index(self.groups_)
-        return pd.DataFrame(self._model.diagnostics, index=index, copy=True)
+        fitted = fitted_of(self)
+        return pd.DataFrame(fitted.model.diagnostics, index=fitted.groups.index(), copy=True)
 
-    def _check_parameters(self, table: Table, labels: list[Any], revealed: list[Any]) -> None:
-        if self.distribution not in FAMILIES:
-            raise ValueError(
-                f"distribution must be one of {listing(FAMILIES)}, got {self.distribution!r}."
-            )
-        check_solver(self.solver)
-        Limits.of(*self._scaled_limits(1), labels)
-        for name in ("screening_cost", "allocation_cost"):
-            _terms.check_amount(table, getattr(self, name), name, revealed, 0)
-        for name, term in _terms.utility_pair(self.utility).items():
-            _terms.check_amount(table, term, name, revealed, -np.inf)
-
-    def _scaled_limits(self, n: int) -> tuple[float | None, tuple[Constraint, ...]]:
-        budget, constraints = check_budget(self.budget), check_constraints(self.constraints)
-        if self.pool_size is None:
-            return budget, constraints
-        factor = n / as_number(self.pool_size, "pool_size", minimum=1)
-        return budget and budget * factor, tuple(item._scaled(factor) for item in constraints)
-
-    def _read(self, X: Any, *, allow_new_groups: bool = False) -> Applicants:
-        check_is_fitted(self)
-        roles = self._model.roles
+    def _read(self, X: Any, *, may_have_new_groups: bool = False) -> Applicants:
+        fitted = fitted_of(self)
         # A label that nothing names, in a column that no model sees, cannot be a misspelling.
-        is_named = any(hasattr(item, "group") for item in check_constraints(self.constraints))
+        is_named = names_groups(check_constraints(self.constraints))
         is_named |= not isinstance(self.screenable, str | int | None)
-        allow_new_groups |= roles.group in roles.hidden and not is_named
-        return Applicants(X, self._model, self._groups.values, allow_new_groups=allow_new_groups)
-
-    def _term_columns(self) -> list[Hashable]:
-        """List the columns that are costs or utilities."""
-        terms = (
-            self.screening_cost,
-            self.allocation_cost,
-            *_terms.utility_pair(self.utility).values(),
-        )
-        return list(dict.fromkeys(term for term in terms if isinstance(term, str)))
-
-    def _worth(self, table: Table) -> tuple[Array | float, Array | float]:
-        """Return the utility of y = 0, and what each unit of y adds to it."""
-        pair = _terms.utility_pair(self.utility)
-        if self._target.as_utility != (not pair):
-            raise ValueError("utility changed what y means since fit. Fit again.")
-        if not pair:
-            return 0.0, 1.0
-        bad, good = (
-            _terms.read_amount(table, x, name, self._model.roles.withheld)
-            for name, x in pair.items()
-        )
-        return bad, good - bad
+        roles = fitted.model.roles
+        is_unused = bool(roles.groups) and set(roles.groups) <= set(roles.hidden) and not is_named
+        return Applicants(X, fitted, may_have_new_groups=may_have_new_groups or is_unused)
 
     @filters_kept()
-    def problem(self, X: Any) -> Problem:
+    def problem(self, X: Any, sample_weight: Any = None) -> Problem:
         """State the problem for a pool.
 
         The screening columns of screenable rows are never read. Other rows are judged on theirs,
@@ -336,6 +248,8 @@ class ScreeningAllocator(BaseEstimator):
         ----------
         X : dataframe or array-like of shape (n, n_features)
             The pool. If everyone is screenable, the screening columns may be absent.
+        sample_weight : array-like of shape (n,), optional
+            How many applicants each row stands for, as in a survey. Their sum is the pool's size.
 
         Returns
         -------
@@ -347,53 +261,13 @@ class ScreeningAllocator(BaseEstimator):
             If a column that matters is unlike the pilot's. See :meth:`check_pool`.
         """
         pool = self._read(X)
-        problem, checks = self._problem(pool, *self._worth(pool.table))
+        weights = pool.read_weights(sample_weight, relative=False)
+        problem, checks = state(self, pool, Worth.of(self, pool), weights)
         pool.warn_of_repeats()
-        pool.warn_of_coded_terms(self._term_columns())
+        pool.warn_of_coded_terms(term_columns(self))
         for message in (message for check in checks for message in check.warnings()):
             warn(message, PoolWarning)
         return problem
-
-    def _problem(
-        self, pool: Applicants, base: Array | float, slope: Array | float
-    ) -> tuple[Problem, list[PoolCheck]]:
-        """State the problem. Also return the checks of the columns that were read for it."""
-        model, roles, table, labels = (
-            self._model,
-            self._model.roles,
-            pool.table,
-            self._groups.values,
-        )
-        screenable = _terms.read_screenable(
-            table, roles.label(self.screenable), pool.group, labels, roles.withheld
-        )
-        costs = {
-            name: _terms.read_amount(table, getattr(self, name), name, roles.withheld, minimum=0)
-            for name in ("screening_cost", "allocation_cost")
-        }
-        mean, std = model.estimate(pool.known, pool.group, screenable)
-        checks = [pool.pool_check(self._term_columns())]
-        if roles.revealed and not screenable.all():
-            on_file = pool.results(~screenable, "Judging applicants who are not screenable")
-            mean[on_file.positions] = pool.after_screening(on_file)
-            checks.append(pool.results_check(on_file, roles.revealed))
-
-        budget, constraints = self._scaled_limits(len(table))
-        sizes = np.bincount(pool.group, minlength=len(labels))
-        problem = Problem(
-            model.distribution(mean, std, pool.group, base, slope),
-            budget=budget,
-            groups=None if roles.group is None else table.frame[roles.group],
-            screenable=screenable,
-            constraints=without_groups(
-                constraints, [labels[g] for g in np.flatnonzero(sizes == 0)]
-            ),
-            index=table.index if pool.ids is None else pool.ids,
-            **costs,
-        )
-        problem._fingerprint = model.schema.fingerprints(pool.known)
-        problem._watched = roles.group in roles.hidden
-        return problem, checks
 
     @filters_kept()
     def check_pool(self, X: Any) -> pd.DataFrame:
@@ -425,33 +299,29 @@ class ScreeningAllocator(BaseEstimator):
         {'income': 'other units', 'age': ''}
         """
         pool = self._read(X)
-        roles, checks = self._model.roles, [pool.pool_check(self._term_columns())]
+        roles, checks = pool.roles, [pool.pool_check(term_columns(self))]
         if roles.revealed and not pool.table.absent:
             checks.append(pool.results_check(pool.results(None, "check_pool"), roles.revealed))
         return comparison_table(checks, roles.columns)
 
-    def plan(self, X: Any) -> Plan:
+    def plan(self, X: Any, sample_weight: Any = None) -> Plan:
         """Solve the problem for a pool.
 
         Parameters
         ----------
         X : dataframe or array-like of shape (n, n_features)
             The pool, as in :meth:`problem`.
+        sample_weight : array-like of shape (n,), optional
+            As in :meth:`problem`. Such a plan gives figures, but draws no lottery.
 
         Returns
         -------
         Plan
         """
-        return self._solve(self.problem(X))
+        return solve(self.problem(X, sample_weight), **self._solver_options())
 
-    def _solve(self, problem: Problem) -> Plan:
-        return solve(
-            problem,
-            thresholds=self.thresholds,
-            solver=self.solver,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-        )
+    def _solver_options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("thresholds", "solver", "n_jobs", "verbose")}
 
     def predict(self, X: Any) -> Array:
         """Return each applicant's probabilities of screening and of an allocation.
@@ -493,36 +363,31 @@ class ScreeningAllocator(BaseEstimator):
         PoolWarning
             If a column that matters is unlike the pilot's, in the rows that have a result.
         """
-        pool, model = self._read(X), self._model
-        if model.roles.revealed:
+        if fitted_of(self).ids is not None and not len(X):  # nobody has answered
+            return pd.Series([], dtype=float, name="revealed")
+        pool = self._read(X)
+        if pool.roles.revealed:
             results = pool.results(None, "reveal")
-            result = self._revealed(pool, results)
-            for message in pool.results_check(results, model.roles.features).warnings():
+            result = pool.estimates_of_y(results)
+            for message in pool.results_check(results, pool.roles.features).warnings():
                 warn(message, PoolWarning)
         elif y is None:
             raise ValueError(
                 "With screening_features=None, pass the screening results: reveal(X, y)."
             )
         else:
-            result = self._target.read(read_results(y, pool.table, pool.ids), complete=False)
-        base, slope = self._worth(pool.table)
-        if pool.ids is not None:
-            return pd.Series(base + slope * result, pool.ids, name="revealed")
-        return Revealed.of(
-            base + slope * result, pool.table.index, model.schema.fingerprints(pool.known)
-        )
-
-    def _revealed(self, pool: Applicants, results: Results) -> Array:
-        """Return each row's estimate of y after screening, or NaN."""
-        estimate = np.full(len(pool), np.nan)
-        estimate[results.positions] = self._model.scale.to_y(pool.after_screening(results))
-        return estimate
+            result = pool.read_y(y, complete=False)
+        utility = Worth.of(self, pool)(result)
+        if pool.ids is None:
+            return Revealed.of(utility, pool.table.index, pool.fingerprints())
+        return RevealedById.of(utility, pool.ids, pool.fingerprints())
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the utility per applicant that the plan really earns on these rows.
 
         Each row is screened with its probability and charged for that. What remains of the
         budget is then spent under the constraints, so overspending cannot win. Nothing is drawn.
+        With `net_of_screening`, the fees come off.
 
         Parameters
         ----------
@@ -537,42 +402,7 @@ class ScreeningAllocator(BaseEstimator):
         -------
         float
         """
-        return float(self._trial(X, y, sample_weight).with_screening.utility.mean())
-
-    @filters_kept()
-    def _trial(
-        self, X: Any, y: Any, sample_weight: Any = None, *, allow_new_groups: bool = False
-    ) -> Trial:
-        """Plan for rows whose outcomes are known."""
-        pool = self._read(X, allow_new_groups=allow_new_groups)
-        if "sklearn.model_selection._validation" in callers():
-            self._check_fold(pool)
-        base, slope = self._worth(pool.table)
-        result = outcome = self._target.read(read_y(y, pool.table), complete=True)
-        problem, _ = self._problem(pool, base, slope)
-        problem._weight = read_weights(sample_weight, pool.table)
-        if self._model.roles.revealed:
-            result = self._revealed(pool, pool.results(None, "Scoring"))
-        return Trial(self._solve(problem), base + slope * result, base + slope * outcome)
-
-    def _check_fold(self, fold: Applicants) -> None:
-        """Warn of what makes the scores of scikit-learn's cross-validation too good."""
-        if self.pool_size is None and (self.budget or check_constraints(self.constraints)):
-            warn(
-                "In cross-validation with no pool_size, each fold gets the whole budget and the "
-                "whole of each constraint, so the scores are for another problem. Set pool_size to "
-                "the number of applicants that they are meant for."
-            )
-        if fold.ids is not None and self._pilot_ids is not None:
-            ids = id_hashes(fold.ids)
-            # Training scores are for the very people who were learned from.
-            if np.isin(ids, self._pilot_ids).any() and not np.array_equal(ids, self._pilot_ids):
-                warn(
-                    "This fold holds people, by applicant_id, whom the model was fitted on, so its "
-                    "score is too good. Use evaluate, or pass cv=GroupKFold() with the ids as "
-                    "groups.",
-                    PilotWarning,
-                )
+        return float(trial_of(self, X, y, sample_weight).with_screening.utility.mean())
 
     def __sklearn_clone__(self) -> Self:
         bare = copy.copy(self)
@@ -582,7 +412,7 @@ class ScreeningAllocator(BaseEstimator):
         return new
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_model")
+        return hasattr(self, "_fitted")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -590,3 +420,38 @@ class ScreeningAllocator(BaseEstimator):
         inputs = tags.input_tags
         inputs.allow_nan = inputs.string = inputs.categorical = True
         return tags
+
+
+def fitted_of(allocator: ScreeningAllocator) -> Fitted:
+    """Unwrap a fitted allocator."""
+    check_is_fitted(allocator)
+    return allocator._fitted
+
+
+@filters_kept()
+def trial_of(
+    allocator: ScreeningAllocator,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    *,
+    may_have_new_groups: bool = False,
+) -> Trial:
+    """Plan for rows whose outcomes are known."""
+    pool = allocator._read(X, may_have_new_groups=may_have_new_groups)
+    if "sklearn.model_selection._validation" in callers():
+        pool.warn_of_seen_people()
+        if allocator.pool_size is None and (
+            allocator.budget or has_totals(check_constraints(allocator.constraints))
+        ):
+            warn(
+                "In cross-validation with no pool_size, each fold gets the whole budget and the "
+                "whole of each constraint, so the scores are for another problem. Set pool_size to "
+                "the number of applicants that they are meant for."
+            )
+    worth, outcome = Worth.of(allocator, pool), pool.read_y(y, complete=True)
+    problem, _ = state(allocator, pool, worth, pool.read_weights(sample_weight, relative=True))
+    result = pool.estimates_of_y(pool.results(None, "Scoring")) if pool.roles.revealed else outcome
+    return Trial(
+        solve_quietly(problem, **allocator._solver_options()), worth(result), worth(outcome)
+    )

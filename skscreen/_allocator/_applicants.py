@@ -1,0 +1,139 @@
+"""A table of applicants, read as the pilot was."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._labels import listing
+from .._learning._grouping import Membership
+from .._learning._model import Results
+from .._learning._pool_check import PoolCheck
+from .._tables import _terms
+from .._tables._codes import looks_like_a_code
+from .._tables._columns import Numbers
+from .._tables._people import by_id, id_hashes, read_ids
+from .._tables._schema import Rows
+from .._tables._table import Table
+from .._tables._target import read_weights, read_y
+from .._validation import Array
+from .._warnings import warn
+from ..exceptions import PilotWarning, PoolWarning
+from ._fitted import Fitted
+
+
+class Applicants:
+    """Each column is read once, and only when it is needed."""
+
+    def __init__(self, X: Any, fitted: Fitted, *, may_have_new_groups: bool) -> None:
+        self.fitted, self.model, self.roles = fitted, fitted.model, fitted.model.roles
+        roles, self.may_have_new_groups = self.roles, may_have_new_groups
+        self.table = Table.read(X).matched(roles.columns, roles.withheld, roles.unneeded)
+        self.codes, self.groups = _terms.read_groups(self.table, roles.groups)
+        if not may_have_new_groups:
+            _terms.check_known(self.groups, fitted.groups)
+        number = {label: i for i, label in enumerate(fitted.labels.values)}
+        reported = np.array([number.get(label, len(number)) for label in self.groups.labels])
+        self.group = Membership(reported, self.model.grouping.number(self.groups.labels))[
+            self.codes
+        ]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @cached_property
+    def known(self) -> Rows:
+        """The features that are known before screening."""
+        return self.model.schema.read(self.table.frame, self.roles.known)
+
+    @cached_property
+    def ids(self) -> pd.Index | None:
+        """The applicants' ids, if the allocator has an id column."""
+        return read_ids(self.table, self.roles.applicant_id)
+
+    def fingerprints(self) -> Array:
+        """Return a number for each row, by which it is recognised when its result comes back."""
+        return self.model.schema.fingerprints(self.known)
+
+    def read_y(self, y: Any, *, complete: bool) -> Array:
+        """Read outcomes or results for these rows, as the pilot's y was read."""
+        y = by_id(y, self.table, self.ids, "y", partial=not complete)
+        return self.fitted.target.read(read_y(y, self.table), complete=complete)
+
+    def read_weights(self, weights: Any, *, relative: bool) -> Array | None:
+        """Read weights for these rows, if there are any."""
+        weights = by_id(weights, self.table, self.ids, "sample_weight")
+        return None if weights is None else read_weights(weights, self.table, relative=relative)
+
+    def estimates_of_y(self, results: Results) -> Array:
+        """Return each row's estimate of y after screening, or NaN."""
+        estimate = np.full(len(self), np.nan)
+        estimate[results.positions] = self.model.scale.to_y(self.after_screening(results))
+        return estimate
+
+    def results(self, among: Array | None, purpose: str) -> Results:
+        """Read the screening results of some rows, or of all."""
+        self.table.require_all(purpose)
+        return self.model.results(
+            self.known, np.ones(len(self), dtype=bool) if among is None else among
+        )
+
+    def after_screening(self, results: Results) -> Array:
+        """Return the estimate for each row that has a result, on the model's working scale."""
+        return self.model.estimate_after(results.rows, self.group.learned[results.positions])
+
+    def pool_check(self, terms: Sequence[Hashable], weights: Array | None = None) -> PoolCheck:
+        """Prepare to compare the known columns with the pilot's. `terms` are costs or utilities."""
+        ignored = [name for name in terms if name in self.roles.hidden]
+        values = self.known.values | self.model.schema.read(self.table.frame, ignored).values
+        rows = Rows(self.table.frame, values)
+        return PoolCheck.of(
+            self.model, rows, self.group, screened=False, terms=terms, weights=weights
+        )
+
+    def results_check(self, results: Results, columns: Sequence[Hashable]) -> PoolCheck:
+        """Prepare to compare some columns of the rows that have a result."""
+        group = self.group[results.positions]
+        return PoolCheck.of(self.model, results.rows, group, screened=True, only=columns)
+
+    def warn_of_repeats(self) -> None:
+        """Warn if an id is in a pool more than once."""
+        if self.ids is not None and not self.ids.is_unique:
+            repeated = self.ids[self.ids.duplicated()].unique()
+            warn(
+                f"{len(repeated):,} id(s) are in the pool more than once: {listing(repeated, 5)}. "
+                "Each row is planned as an applicant of its own, and could be funded. If a join "
+                "has copied rows, drop the copies. If not, give each row its own applicant_id.",
+                PoolWarning,
+            )
+
+    def warn_of_seen_people(self) -> None:
+        """Warn if a fold of a cross-validation holds people whom the model was fitted on."""
+        if self.ids is None or self.fitted.ids is None:
+            return
+        ids = id_hashes(self.ids)
+        # Training scores are for the very people who were learned from.
+        if np.isin(ids, self.fitted.ids).any() and not np.array_equal(ids, self.fitted.ids):
+            warn(
+                "This fold holds people, by applicant_id, whom the model was fitted on, so its "
+                "score is too good. Use evaluate, or pass cv=GroupKFold() with the ids as groups.",
+                PilotWarning,
+            )
+
+    def warn_of_coded_terms(self, terms: Sequence[Hashable]) -> None:
+        """Warn if a cost or a utility holds what the pilot used as a code for missing."""
+        for name in terms:
+            reading = self.model.schema.readings.get(name)
+            if isinstance(reading, Numbers) and any(map(looks_like_a_code, reading.codes)):
+                coded = reading.coded(reading.read(self.table.frame[name]))
+                if found := [x for x, rows in zip(reading.codes, coded, strict=True) if rows.any()]:
+                    warn(
+                        f"Column {name!r} holds {listing(found)}, which looks like a code for "
+                        "missing, yet it counts as a cost or a utility. Fill in the amounts. If it "
+                        f'is a true value, fit with read_as={{{name!r}: "number"}}.',
+                        PoolWarning,
+                    )
