@@ -17,6 +17,7 @@ from sklearn.model_selection import GridSearchCV, train_test_split
 
 from benchmarks.common import peak_megabytes, print_machine, report, resident_megabytes, seconds
 from skscreen import GroupUtility, ScreeningAllocator
+from skscreen._allocator import trial_of
 from skscreen.datasets import fetch_german_credit, make_lending
 from tests.simulated import SCREENING_COLUMNS, best_possible, simulate
 
@@ -26,7 +27,7 @@ SPLITS = range(10)
 
 def compare(allocator, X, y):
     """Return the utility per applicant of the plan and of the baselines, within the budget."""
-    trial = allocator._trial(X, y)
+    trial = trial_of(allocator, X, y)
     plan, problem, n = trial.plan, trial.plan.problem, len(X)
     can, wanted = problem.screenable, plan.screen_proba.sum()
     # The margin that a user would look at is that of funding without screening.

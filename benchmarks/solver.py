@@ -1,6 +1,7 @@
 """The speed and memory of `solve`, beside the paper's method and a generic LP.
 
-Run ``python -m benchmarks.solver [side-by-side] [scale] [groups] [decisions] [frontier]``.
+Run ``python -m benchmarks.solver [side-by-side] [scale] [groups] [floors] [overlapping]
+[decisions] [many-decisions] [frontier]``.
 """
 
 import sys
@@ -8,14 +9,34 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import skscreen
 from benchmarks.common import peak_megabytes, print_machine, report, resident_megabytes, seconds
-from skscreen import GroupUtility, Problem, solve
+from skscreen import (
+    AllocationRatio,
+    BadRate,
+    GroupCount,
+    GroupSpending,
+    GroupUtility,
+    Problem,
+    ScreeningCount,
+    solve,
+)
 from skscreen.distributions import Beta, Discrete
 from tests.reference import generic_lp
 
+PARTS = [
+    "side-by-side",
+    "scale",
+    "groups",
+    "floors",
+    "overlapping",
+    "decisions",
+    "many-decisions",
+    "frontier",
+]
 UTILITY = (-200, 1_000)
 
 
@@ -148,6 +169,95 @@ def groups(n=100_000):
     report("50 groups / 2 groups", time_for(50) / time_for(2), at_most=3)
 
 
+def in_tails(problem, repeats):
+    """Return the time of a solve, in passes of `tail` over the pool at the plan's cutoffs."""
+    time, plan = seconds(lambda: solve(problem), repeats)
+    cutoff = plan.to_frame()["cutoff"].to_numpy()
+    tail, _ = seconds(lambda: problem.distribution.tail(cutoff), 5)
+    gap = plan.upper_bound / plan.expected_utility - 1
+    binding = (plan.prices > 0).sum()
+    print(
+        f"{time:.2f} s, one tail {tail:.3f} s, {binding} of {len(plan.prices)} limits bind, "
+        f"gap {gap:.1e}"
+    )
+    return time / tail
+
+
+def floored(n, m, utility=55, count=0.08):
+    """Make m groups of rising quality, each with a utility floor and a count floor."""
+    rng, labels = np.random.default_rng(0), np.arange(n) % m
+    centre = np.linspace(0.5, 0.7, m)[labels]
+    limits = [GroupUtility(group, at_least=utility * n / m) for group in range(m)]
+    limits += [
+        GroupCount(group, at_least=count * (0.8 + 0.2 * (group % 2)) * n / m)
+        for group in range(m)
+        if count
+    ]
+    return Problem(
+        Beta(rng.beta(50 * centre, 50 * (1 - centre)), 5, utility=UTILITY),
+        **{"budget": 100 * n, "screening_cost": 25, "allocation_cost": 1_000},
+        groups=labels,
+        constraints=limits,
+    )
+
+
+def floors():
+    report(
+        "300 groups with two floors each, in tails", in_tails(floored(100_000, 300), 3), at_most=30
+    )
+
+
+def overlapping_at(n):
+    rng = np.random.default_rng(0)
+    columns = {"region": 6, "tenure": 3, "sex": 2}
+    groups = pd.DataFrame(
+        {name: rng.integers(k, size=n, dtype=np.int8) for name, k in columns.items()}
+    )
+    centre = 0.5 + 0.02 * groups["region"] + 0.04 * groups["tenure"] + 0.02 * groups["sex"]
+    limits = [
+        *(GroupSpending({"region": r}, 20 * n) for r in (3, 4, 5)),
+        *(ScreeningCount(0.05 * n, {"region": r}) for r in range(6)),
+        *(GroupUtility({"region": r}, at_least=10 * n) for r in (0, 1, 2)),
+        GroupUtility({"tenure": 0}, at_least=20 * n),
+        GroupCount({"tenure": 0, "sex": 0}, at_least=0.012 * n),
+        GroupCount({"tenure": 2}, at_most=0.04 * n),
+        AllocationRatio({"sex": 0}, {"sex": 1}, 0.95),
+        AllocationRatio({"region": [0, 1]}, {}, 0.8),
+        BadRate(0.17),
+        BadRate(0.18, {"tenure": 0}),
+        ScreeningCount(0.28 * n),
+    ]
+    distribution = Beta(rng.beta(50 * centre, 50 * (1 - centre)), 5, utility=UTILITY)
+    terms = {"budget": 100 * n, "screening_cost": 25, "allocation_cost": 1_000}
+    return in_tails(
+        Problem(distribution, **terms, groups=groups, constraints=limits), 2
+    ), resident_megabytes()
+
+
+def overlapping(n=1_000_000):
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        tails, resident = fresh.submit(overlapping_at, n).result()
+    report("20 overlapping limits on 1,000,000, in tails", tails, at_most=15)
+    report("resident MB", resident, at_most=1_000)
+
+
+def many_decisions(n=10_000):
+    unequal = np.random.default_rng(1).uniform(500, 1_500, n)
+    for name, cost in (("equal", 1_000), ("unequal", unequal)):
+        problem = floored(n, 1_000, utility=60, count=0).replace(
+            allocation_cost=cost, budget=300 * n
+        )
+        solving, plan = seconds(lambda problem=problem: solve(problem), 1)
+        results = plan.draw_screening(0), problem.distribution.sample(random_state=0)
+        time, result = seconds(
+            lambda plan=plan, results=results: plan.allocate(*results, random_state=0), 1
+        )
+        missed = (result.limits()["slack"] < 0).sum()
+        share = result.utility / plan.expected_utility
+        print(f"1,000 floors, {name} costs: {missed} missed, {share:.1%} of the plan's utility")
+        report(f"allocate ({time:.1f} s) / solve", time / solving)
+
+
 def decisions(n=1_000_000):
     pool = draw_pool(n)
     for name, cost in (
@@ -175,5 +285,5 @@ def frontier():
 
 if __name__ == "__main__":
     print_machine()
-    for part in sys.argv[1:] or ["side-by-side", "scale", "groups", "decisions", "frontier"]:
+    for part in sys.argv[1:] or PARTS:
         globals()[part.replace("-", "_")]()

@@ -1,56 +1,103 @@
 """Answers reached another way: an LP over all policies, and the value of what a plan does."""
 
 import numpy as np
+import pandas as pd
+import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from skscreen import GroupCount, GroupUtility, Problem, ScreeningCount
+from skscreen import (
+    AllocationRatio,
+    BadRate,
+    GroupCount,
+    GroupSpending,
+    GroupUtility,
+    InfeasibleError,
+    Problem,
+    ScreeningCount,
+    solve,
+)
 from skscreen.distributions import Discrete
+
+COLUMNS = ["kind", "area"]  # of the problems that have two group columns
+
+
+def members(problem, selection):
+    """Return each row's weight if a label or a mapping selects it, and otherwise zero."""
+    labels = problem.groups.tolist()
+    if selection is None or isinstance(selection, dict):
+        chosen = np.ones(len(problem), dtype=bool)
+        for column, values in (selection or {}).items():
+            chosen &= np.isin([label[COLUMNS.index(column)] for label in labels], values)
+    else:
+        chosen = np.array([label == selection for label in labels])
+    return chosen * problem.weights
 
 
 def limit_rows(problem):
-    """Yield (quantity, members, lower, upper) for the budget and each constraint."""
-    everyone = np.ones(len(problem), dtype=bool)
+    """Yield (the factor of each row's amounts, lower, upper) for the budget and each constraint."""
     if problem.budget is not None:
-        yield "cost", everyone, None, problem.budget
+        yield {"cost": problem.weights}, None, problem.budget
     for c in problem.constraints:
+        own = members(problem, c.group)
         if isinstance(c, ScreeningCount):
-            yield "screenings", everyone, None, c.at_most
+            yield {"screenings": own}, None, c.at_most
+        elif isinstance(c, GroupSpending):
+            yield {"cost": own}, None, c.at_most
         elif isinstance(c, GroupCount):
-            yield "count", problem.groups == c.group, c.at_least, c.at_most
+            yield {"count": own}, c.at_least, c.at_most
+        elif isinstance(c, BadRate):
+            yield {"bad": own, "count": -c.at_most * own}, None, 0
+        elif isinstance(c, AllocationRatio):
+            others = members(problem, c.to)
+            yield {"count": own / own.sum() - c.at_least * others / others.sum()}, 0, None
         else:
-            lower = c.at_least if c.exactly is None else c.exactly
-            yield "utility", problem.groups == c.group, lower, c.exactly
+            yield {"utility": own}, c.at_least if c.exactly is None else c.exactly, c.exactly
+
+
+def chance_of_bad(problem, values):
+    if problem.utility is None:
+        return 0 * values
+    bad, good = (x[:, None] for x in problem.utility)
+    return (good - values) / (good - bad)
 
 
 def generic_lp(problem):
     """Return the best utility of a Discrete problem, or None. It knows nothing of thresholds.
 
-    For each applicant: P(screen), P(allocate unscreened), and P(screen and allocate | result).
+    For each applicant: P(screen), P(allocate unscreened), and P(screen and allocate | result),
+    where the last result is silence.
     """
     values, chances = problem.distribution.values, problem.distribution.probabilities
+    mean, answers = (values * chances).sum(1, keepdims=True), problem.response_rate[:, None]
+    if (answers < 1).any():
+        values, chances = np.hstack([values, mean]), np.hstack([answers * chances, 1 - answers])
     n, k = values.shape
     zero, one = np.zeros((n, 1)), np.ones((n, 1))
-    s, c = problem.screening_cost[:, None], problem.allocation_cost[:, None]
+    funded, worth = np.hstack([zero, one, chances]), np.hstack([zero, mean, values])
+    screened = np.hstack([one, zero, 0 * chances])
+    fees = screened * problem.screening_cost[:, None]
     amounts = {
-        "utility": np.hstack([zero, (values * chances).sum(1, keepdims=True), values * chances]),
-        "cost": np.hstack([s, c, c * chances]),
-        "count": np.hstack([zero, one, chances]),
-        "screenings": np.hstack([one, zero, 0 * chances]),
+        "utility": funded * worth,
+        "cost": fees + funded * problem.allocation_cost[:, None],
+        "count": funded,
+        "screenings": screened,
+        "bad": funded * chance_of_bad(problem, worth),
     }
     own = np.vstack([np.r_[1, 1, np.zeros(k)], np.c_[-np.ones(k), np.zeros(k), np.eye(k)]])
     rows, limits = [sparse.kron(sparse.eye(n), own)], [np.tile(np.r_[1, np.zeros(k)], n)]
-    for quantity, members, lower, upper in limit_rows(problem):
-        row = (amounts[quantity] * members[:, None]).ravel()
+    for factors, lower, upper in limit_rows(problem):
+        row = sum(amounts[name] * factor[:, None] for name, factor in factors.items()).ravel()
         scale = np.abs(row).max() or 1
         for sign, bound in ((-1, lower), (1, upper)):
             if bound is not None:
                 rows.append(sparse.csr_array(sign * row[None] / scale))
                 limits.append([sign * bound / scale])
     top = np.hstack([problem.screenable[:, None], one, one + 0 * chances]).ravel()
+    objective = (amounts["utility"] - problem.net_of_screening * fees) * problem.weights[:, None]
     scale = np.abs(amounts["utility"]).max() or 1
     result = linprog(
-        -amounts["utility"].ravel() / scale,
+        -objective.ravel() / scale,
         A_ub=sparse.vstack(rows),
         b_ub=np.concatenate(limits),
         bounds=np.c_[0 * top, top],
@@ -64,15 +111,18 @@ def carried_out(plan):
     """Return each applicant's expected amounts, from `plan.apply` on every possible result."""
     problem, screen = plan.problem, plan.screen_proba
     values, chances = problem.distribution.values, problem.distribution.probabilities
-    everyone = np.ones(len(problem), dtype=bool)
+    everyone, informed = np.ones(len(problem), dtype=bool), screen * problem.response_rate
     outright = plan.apply(~everyone, np.full(len(problem), np.nan))
     on_result = np.column_stack([plan.apply(everyone, column) for column in values.T])
-    funded = chances * (screen[:, None] * on_result + ((1 - screen) * outright)[:, None])
+    funded = chances * (informed[:, None] * on_result + ((1 - informed) * outright)[:, None])
+    utility, fees = (funded * values).sum(1), screen * problem.screening_cost
     return {
-        "utility": (funded * values).sum(1),
-        "cost": screen * problem.screening_cost + funded.sum(1) * problem.allocation_cost,
+        "objective": problem.weights * (utility - problem.net_of_screening * fees),
+        "utility": utility,
+        "cost": fees + funded.sum(1) * problem.allocation_cost,
         "count": funded.sum(1),
         "screenings": screen,
+        "bad": (funded * chance_of_bad(problem, values)).sum(1),
     }
 
 
@@ -127,10 +177,90 @@ def random_problem(seed, most=14):
     )
 
 
+def overlapping_problem(seed):
+    """Give a random problem two group columns, every kind of term, and overlapping limits."""
+    rng, base = np.random.default_rng([1, seed]), random_problem(seed)
+    n, values = len(base), base.distribution.values
+    groups = pd.DataFrame({"kind": base.groups, "area": rng.choice(list("nse"), n)})
+    worth, money = np.abs(values).max() or 1, base.allocation_cost.mean() or 1
+    weights = rng.choice([0.5, 1, 3, 20], n) if rng.random() < 0.3 else np.ones(n)
+    reach = rng.choice([0.1, 0.5], (2, n if rng.random() < 0.5 else 1)) * worth
+    pair = values.min() - reach[0] * np.ones(n), values.max() + reach[1] * np.ones(n)
+    # Fees in other units than the utility would be all or nothing.
+    net = bool(0.01 < money / worth < 100 and rng.random() < 0.4)
+    problem = Problem(
+        base.distribution,
+        budget=base.budget and base.budget * weights.mean(),
+        screening_cost=base.screening_cost,
+        allocation_cost=base.allocation_cost,
+        groups=groups,
+        screenable=base.screenable,
+        net_of_screening=net,
+        response_rate=[1, 1, 0.8, rng.choice([0, 0.5, 1], n)][rng.integers(4)],
+        utility=pair,
+        weights=weights,
+    )
+
+    def selection():
+        kind, area = groups.iloc[rng.integers(n)]
+        areas = sorted({area, rng.choice(groups["area"])})
+        return [{"kind": kind}, {"area": area}, {"area": areas, "kind": kind}, (kind, area), {}][
+            rng.integers(5)
+        ]
+
+    def constraint():
+        group, share = (
+            selection(),
+            rng.choice([rng.random(), 0.25, 0.5, 0], p=[0.6, 0.2, 0.15, 0.05]),
+        )
+        size = members(problem, group).sum()
+        return [
+            lambda: GroupUtility(group, at_least=0.3 * share * size * worth),
+            lambda: GroupCount(group, at_least=0.5 * share * size),
+            lambda: GroupCount(group, at_most=share * size),
+            lambda: GroupSpending(group, share * size * money),
+            lambda: ScreeningCount(0.5 * share * size, group),
+            lambda: AllocationRatio(group, selection(), rng.choice([0.8, 1, 2 * share])),
+            lambda: BadRate(0.1 + 0.5 * share, group),
+        ][rng.integers(7)]()
+
+    constraints = [constraint() for _ in range(rng.integers(1, 6))]
+    if rng.random() < 0.15:  # an exact target goes with caps alone
+        group = selection()
+        constraints = [c for c in constraints if isinstance(c, GroupSpending | ScreeningCount)]
+        constraints.append(
+            GroupUtility(group, exactly=0.1 * rng.random() * worth * members(problem, group).sum())
+        )
+    return problem.replace(constraints=constraints)
+
+
 def assert_within_limits(problem, amounts, tolerance=1e-7):
     unit = {"utility": np.abs(problem.distribution.mean).max(), "cost": 0}
-    for quantity, members, lower, upper in limit_rows(problem):
-        total = amounts[quantity][members].sum()
-        room = (1e-9 if quantity == "cost" else tolerance) * (abs(total) + unit.get(quantity, 1))
-        assert lower is None or total >= lower - room, (quantity, total, lower)
-        assert upper is None or total <= upper + room, (quantity, total, upper)
+    for factors, lower, upper in limit_rows(problem):
+        total = sum(amounts[name] @ factor for name, factor in factors.items())
+        name, factor = next(iter(factors.items()))
+        room = (1e-9 if name == "cost" else tolerance) * (
+            abs(total) + unit.get(name, 1) * np.abs(factor).max()
+        )
+        assert lower is None or total >= lower - room, (name, total, lower)
+        assert upper is None or total <= upper + room, (name, total, upper)
+
+
+def check_against_generic_lp(problem, solver):
+    """Assert that the plan is the best and does what it says. Return whether there is one."""
+    best = generic_lp(problem)
+    if best is None:
+        with pytest.raises(InfeasibleError):
+            solve(problem, solver=solver)
+        return False
+    plan = solve(problem, solver=solver)
+    amounts = carried_out(plan)
+    close = pytest.approx(
+        best, rel=1e-6, abs=1e-9 * np.abs(problem.distribution.values).max() * problem.weights.max()
+    )
+    for found in (amounts["objective"].sum(), plan.expected_utility, plan.upper_bound):
+        assert found == close, (found, best)
+    assert_within_limits(problem, amounts)
+    np.testing.assert_allclose(amounts["count"], plan.allocate_proba, atol=1e-9)
+    assert not plan.screen_proba[~problem.screenable].any()
+    return True

@@ -6,7 +6,7 @@ from scipy import special
 from sklearn.linear_model import LogisticRegression
 
 from skscreen import GroupUtility, Problem, ScreeningAllocator, evaluate, solve
-from skscreen._plan import Trial
+from skscreen._results import Trial
 from skscreen.distributions import SharedDiscrete
 
 SCREENING_COLUMNS = [f"z{i}" for i in range(20)]

@@ -13,7 +13,10 @@ from skscreen import (
     solve,
 )
 from skscreen.datasets import make_paper_example, make_paper_pool
-from tests.reference import generic_lp, random_problem
+from tests.reference import generic_lp, overlapping_problem, random_problem
+
+# Random problems often have money to spare.
+pytestmark = pytest.mark.filterwarnings("ignore::skscreen.SlackBudgetWarning")
 
 
 def assert_matches_generic_lp(curve):
@@ -41,6 +44,18 @@ def test_random_curves_match_a_generic_lp(seed):
         getattr(c, "exactly", None) is not None and c.group == group for c in problem.constraints
     ):
         assert_matches_generic_lp(frontier(problem, group, measure="count", n_points=3))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_curves_under_overlapping_limits_match_a_generic_lp(seed):
+    problem = overlapping_problem(seed)
+    if generic_lp(problem) is None or any(getattr(c, "exactly", None) for c in problem.constraints):
+        problem = problem.replace(constraints=())
+    group = {"area": problem.group_labels[0][1]}
+    assert_matches_generic_lp(
+        frontier(problem, group, measure=("utility", "count")[seed % 2], n_points=3)
+    )
+    assert_matches_generic_lp(budget_curve(problem, n_points=3))
 
 
 def test_ranges_are_found_and_other_constraints_stay():

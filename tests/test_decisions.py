@@ -16,7 +16,7 @@ from skscreen import (
     ShortfallWarning,
     solve,
 )
-from skscreen._plan import _lottery
+from skscreen._decisions._lottery import CappedSet, Lottery
 from skscreen.datasets import make_paper_example, make_paper_pool
 from skscreen.distributions import Discrete, Normal
 
@@ -26,7 +26,7 @@ EXAMPLE_RESULTS = np.array([750.0] * 5 + [0, 1_000] * 4)
 def test_lottery_keeps_probabilities_and_counts():
     rng = np.random.default_rng(0)
     p, group = np.r_[0, 1, rng.random(28)], rng.integers(3, size=30)
-    draws = np.array([_lottery.draw(p, group, np.inf, rng) for _ in range(6_000)])
+    draws = np.array([Lottery(p, group, 3, []).draw(rng) for _ in range(6_000)])
     assert (np.abs(draws.mean(0) - p) <= 4 * np.sqrt(p * (1 - p) / len(draws))).all()
     for members in (group >= 0, group == 0, group == 1, group == 2):
         assert np.abs(draws[:, members].sum(1) - p[members].sum()).max() < 1
@@ -311,8 +311,11 @@ def test_rounding_cannot_carry_the_lottery_past_its_cap():
         permutation = staticmethod(np.random.default_rng(0).permutation)
         integers = staticmethod(lambda high: high - 1)
 
-    drawn = _lottery.draw(np.full(30, 0.1 + 1e-10), np.zeros(30, dtype=int), 3, Unlucky())
-    assert drawn.sum() == 3
+    capped = [CappedSet(np.array([0]), 3)]
+    assert (
+        Lottery(np.full(30, 0.1 + 1e-10), np.zeros(30, dtype=int), 1, capped).draw(Unlucky()).sum()
+        == 3
+    )
 
 
 @pytest.mark.parametrize("dust", [0.1 + 0.2 - 0.3, 1e-300])

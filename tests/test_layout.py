@@ -1,29 +1,32 @@
 import ast
+import graphlib
+import re
 from pathlib import Path
 
 import skscreen
 
 PACKAGE = Path(skscreen.__file__).parent
+HELPERS = [
+    "_highs",
+    "_stored_labels",
+    "_labels",
+    "_parallel",
+    "_validation",
+    "_warnings",
+    "_stdout",
+]
 LAYERS = [
     ["__init__", "__main__", "datasets", "plotting"],
     ["evaluation"],
-    ["_allocator", "_applicants"],
+    ["_allocator"],
     ["_learning"],
     ["_tables"],
+    ["_results"],
+    ["_decisions"],
     ["_solver"],
-    ["_plan"],
-    ["_problem", "_limits", "_constraints"],
+    ["_problem"],
     ["distributions"],
-    [
-        "_labels",
-        "_stored_labels",
-        "_warnings",
-        "_validation",
-        "_parallel",
-        "_highs",
-        "_version",
-        "exceptions",
-    ],
+    [*HELPERS, "_tolerances", "_version", "exceptions"],
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 
@@ -47,3 +50,29 @@ def test_scikit_learn_names_are_public_and_one_file_knows_pulp():
             name = f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
             assert not (name.startswith("sklearn") and "._" in name), (parts, name)
             assert name.split(".")[0] != "pulp" or parts == ("_solver", "_pulp")
+
+
+def test_no_import_circles():
+    graph = {}
+    for parts, node in imports():
+        if level := getattr(node, "level", 0):
+            module = (*parts[:-level], *(node.module.split(".") if node.module else ()))
+            for alias in node.names:
+                target = (*module, alias.name)
+                target = target if PACKAGE.joinpath(*target).with_suffix(".py").exists() else module
+                is_folder = PACKAGE.joinpath(*target).is_dir()
+                target = (*target, "__init__") if is_folder else target
+                graph.setdefault(parts, set()).update({target} - {parts})
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50
+
+
+def test_no_private_attribute_is_read_across_folders():
+    for folder in {path.parent for path in PACKAGE.rglob("*.py")}:
+        source = "\n".join(path.read_text(encoding="utf-8") for path in folder.glob("*.py"))
+        own = set(re.findall(r"(?:def |self\.|^ +)(_\w+)", source, re.M))
+        own |= {"_replace", "_fields", "_asdict", "_metadata"}  # of named tuples, and of pandas
+        nodes = ast.walk(ast.parse(source))
+        read = {
+            x.attr for x in nodes if isinstance(x, ast.Attribute) and re.match("_[a-z]", x.attr)
+        }
+        assert read <= own, folder.name

@@ -17,30 +17,23 @@ from skscreen import (
 from skscreen._solver import _sweep
 from skscreen.datasets import make_paper_example, make_paper_pool
 from skscreen.distributions import Beta, Discrete, Normal
-from tests.reference import assert_within_limits, carried_out, generic_lp, random_problem
+from tests.reference import (
+    check_against_generic_lp,
+    generic_lp,
+    overlapping_problem,
+    random_problem,
+)
+
+# Random problems often have money to spare.
+pytestmark = pytest.mark.filterwarnings("ignore::skscreen.SlackBudgetWarning")
 
 
+@pytest.mark.parametrize("make", [random_problem, overlapping_problem])
 @pytest.mark.parametrize("batch", range(8))
-def test_random_problems_match_a_generic_lp(batch):
-    infeasible = 0
-    for seed in range(50 * batch, 50 * batch + 50):
-        problem, solver = random_problem(seed), ("cbc", "highs")[seed % 2]
-        best = generic_lp(problem)
-        if best is None:
-            infeasible += 1
-            with pytest.raises(InfeasibleError):
-                solve(problem, solver=solver)
-            continue
-        plan = solve(problem, solver=solver)
-        amounts = carried_out(plan)
-        close = pytest.approx(best, rel=1e-6, abs=1e-9 * np.abs(problem.distribution.values).max())
-        assert amounts["utility"].sum() == close, seed
-        assert plan.expected_utility == close, seed
-        assert plan.upper_bound == close, seed
-        assert_within_limits(problem, amounts)
-        assert_allclose(amounts["count"], plan.allocate_proba, atol=1e-9)
-        assert not plan.screen_proba[~problem.screenable].any()
-    assert 0 < infeasible < 25
+def test_random_problems_match_a_generic_lp(make, batch):
+    seeds = range(50 * batch, 50 * batch + 50)
+    solved = [check_against_generic_lp(make(x), ("cbc", "highs")[x % 2]) for x in seeds]
+    assert 25 < sum(solved) < 50
 
 
 def mixed_problem(family, n=300, seed=0):
