@@ -20,7 +20,10 @@ from ._integer import redecide
 from ._spending import Spending, spend
 
 SMALL_POOL = 60  # up to here, every applicant enters the integer program
-_MARGINS = (48, 400)  # applicants in the program at first, and if a floor is still missed
+_MARGIN, _WIDE_MARGIN = (
+    48,
+    400,
+)  # applicants in the program at first, and if a floor is still missed
 _FEWEST_OF_A_SIDE = 4  # of each cell's funded and declined, while that keeps the program small
 _MOST_RESERVATIONS = 8  # rounds of `_reserve_for_floors`. Each settles most of the floors left
 
@@ -31,6 +34,13 @@ class Decisions(NamedTuple):
     allocated: Array
     prices: Prices  # for each group
     duals: Array  # for each row of the problem's limits
+
+
+class _Merit(NamedTuple):
+    """Decisions are compared by their closeness to the floors, and then by what they gain."""
+
+    closeness: float  # minus the summed shortfall
+    gain: float
 
 
 def decide(
@@ -72,20 +82,21 @@ def _choose_whole(choice: Choice, spending: Spending) -> Array:
     if len(choice) <= SMALL_POOL:
         return redecide(choice, best, np.arange(len(choice)))
 
-    def merit(funded: Array) -> tuple[float, float]:
+    def merit(funded: Array) -> _Merit:
         totals = choice.totals(funded)
         shortfall = np.maximum(-choice.limits.slack(totals) / choice.scales, 0).sum()
-        return -shortfall * (shortfall > CAP), totals.worth(choice.reward).sum()
+        return _Merit(-shortfall * (shortfall > CAP), totals.worth(choice.reward).sum())
 
-    for size in _MARGINS:
-        margin = np.union1d(*(_margin(choice, funded, profit, size) for funded in (rounded, best)))
-        best = max(Greedy(choice, redecide(choice, best, margin)).top_up().funded, best, key=merit)
-        if not merit(best)[0]:
-            break
-        if size == _MARGINS[0]:
-            best = max(best, _reserve_for_floors(choice, rounded, profit), key=merit)
-        if not merit(best)[0] or spending.shortfall > 0:
-            break
+    def polished(funded: Array, size: int) -> Array:
+        margin = np.union1d(*(_margin(choice, x, profit, size) for x in (rounded, funded)))
+        return Greedy(choice, redecide(choice, funded, margin)).top_up().funded
+
+    best = max(polished(best, _MARGIN), best, key=merit)
+    # Each further step is slower, and is taken only while a floor is missed.
+    if merit(best).closeness < 0:
+        best = max(best, _reserve_for_floors(choice, rounded, profit), key=merit)
+    if merit(best).closeness < 0 and not spending.shortfall:
+        best = max(best, polished(best, _WIDE_MARGIN), key=merit)
     return best
 
 
@@ -123,7 +134,7 @@ def _reserve_for_floors(choice: Choice, funded: Array, profit: Array) -> Array:
 def _margin(choice: Choice, funded: Array, profit: Array, size: int) -> Array:
     """Pick the weakest funded and the strongest declined: in each cell, if those are few."""
     n_cells = choice.limits.n_parts
-    few = 2 * n_cells * _FEWEST_OF_A_SIDE <= _MARGINS[-1]
+    few = 2 * n_cells * _FEWEST_OF_A_SIDE <= _WIDE_MARGIN
     side = (2 * choice.cell * few + funded).astype(np.min_scalar_type(2 * n_cells))
     each = max(size // (2 * n_cells), _FEWEST_OF_A_SIDE) if few else size // 2
     distance, picked = np.where(funded, profit, -profit), []

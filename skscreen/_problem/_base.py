@@ -122,7 +122,7 @@ def fitted_to(constraints: Iterable[Constraint], groups: Groups, factor: float) 
             item = replace(item, **selections)  # type: ignore[type-var]
             kept.append(item if factor == 1 else item._scaled(factor))
         elif item._is_total and any(
-            x > 0 for name, x in item._bounds().items() if name != "at_most"
+            x > 0 for name, x in item._bounds().items() if name in ("at_least", "exactly")
         ):
             raise InfeasibleError(
                 f"{item!r} cannot be met: these rows have nobody in that group. In "
@@ -131,11 +131,15 @@ def fitted_to(constraints: Iterable[Constraint], groups: Groups, factor: float) 
     return kept
 
 
+def constraint_kinds() -> list[str]:
+    """Name the kinds of constraint that there are."""
+    return list(Constraint._kinds)
+
+
 def stored_form(constraint: Constraint) -> dict[str, Any]:
     """Describe a constraint in JSON."""
-    return {"kind": type(constraint).__name__} | {
-        k: encode(v) for k, v in constraint._given().items()
-    }
+    given = dict.fromkeys(constraint._selections) | constraint._given()
+    return {"kind": type(constraint).__name__} | {name: encode(x) for name, x in given.items()}
 
 
 def from_stored_form(stored: dict[str, Any]) -> Constraint:

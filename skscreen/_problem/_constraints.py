@@ -19,7 +19,7 @@ def budget_row(budget: float, groups: Groups) -> Row:
     """State the budget."""
     spent = [Term(amount, np.arange(len(groups))) for amount in COST]
     advice = "The least budget that suffices is {edge}"
-    return Row("budget", "budget", spent, Sense.AT_MOST, budget, advice=advice)
+    return Row("budget", "budget", spent, Sense.AT_MOST, budget, advice=advice, is_budget=True)
 
 
 def _can_get(who: str, what: str) -> str:

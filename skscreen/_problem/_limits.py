@@ -84,7 +84,7 @@ class Limits:
     @cached_property
     def is_budget(self) -> Array:
         """Mark the budget."""
-        return np.array([row.column == "budget" for row in self.rows], dtype=bool)
+        return np.array([row.is_budget for row in self.rows], dtype=bool)
 
     def counting(self, *amounts: Amount) -> Array:
         """Mark the rows that have an entry for any of some amounts."""

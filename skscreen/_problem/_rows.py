@@ -42,6 +42,7 @@ class Row:
     bound: float
     per: Sequence[Term] = ()
     advice: str = ""  # a sentence for InfeasibleError, with "{edge}" for the best that can be had
+    is_budget: bool = False
 
     @property
     def name(self) -> str:

@@ -83,10 +83,11 @@ def rivals_of_a_target(limits: Limits, groups: Array) -> Iterator[Row]:
     entries, inside = limits.entries, np.isin(np.arange(limits.n_parts), groups)
     for i in np.unique(entries.row[inside[entries.part] & (entries.coefficient > 0)]):
         row = limits.rows[i]
-        same_sum = not row.per and all(
-            term.amount is Amount.UTILITY and np.array_equal(term.groups, groups)
-            for term in row.measure
-        )
-        is_idle = not row.per and row.bound <= 0 and not limits.is_exact[i]
-        if not (same_sum or (is_idle and not limits.counting(Amount.UTILITY)[i])):
+        if row.per:  # a rate can always be helped by funding more of someone
+            yield row
+        elif any(term.amount is Amount.UTILITY for term in row.measure):
+            # A floor on the very same utility is either met by the target, or contradicts it.
+            if not all(np.array_equal(term.groups, groups) for term in row.measure):
+                yield row
+        elif row.bound > 0:  # a floor of zero on a count asks for nothing
             yield row

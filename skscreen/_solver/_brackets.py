@@ -124,5 +124,6 @@ def _room(history: History, goal: Goal, found: Found, cheapest: Pool, error: flo
         cutoff=cutoff + differ * penalty,  # it moves no cutoff between the outcomes by more
         threshold=spread(away.threshold, unit.threshold),
         screening_threshold=spread(away.screening_threshold, unit.screening_threshold),
+        # The value of screening moves no faster than the cutoff, and its price than the penalty.
         surcharge=spread(away.surcharge, unit.surcharge) + penalty + cutoff,
     )

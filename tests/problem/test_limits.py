@@ -202,6 +202,12 @@ def test_screening_that_only_spare_money_buys_warns():
     problem = make_paper_pool(budget=1e9, screening_cost=50_000)
     with pytest.warns(SlackBudgetWarning, match="net_of_screening"):
         assert solve(problem).screen_proba.any()
+    with pytest.warns(SlackBudgetWarning):  # a cap on the count leaves the budget unspent
+        solve(
+            make_paper_pool(
+                budget=200_000, screening_cost=400, constraints=[GroupCount({}, at_most=20)]
+            )
+        )
     assert not solve(problem.replace(net_of_screening=True)).screen_proba.any()
     # Fees that earn themselves back, or that a limit calls for, are no waste.
     lossy = Problem(Normal([0, 100], 500), budget=None, screening_cost=20, allocation_cost=1)
@@ -269,3 +275,15 @@ def test_a_new_kind_of_constraint_is_one_class(tmp_path):
     plan = Plan.load(tmp_path / "plan.npz")
     assert plan.expected_utility == pytest.approx(3_906.25)  # as with one screening there
     assert_array_equal(plan.summary()["fee_cap_slack"], [0, np.nan, 0, np.nan])
+
+
+def test_none_for_everyone_survives_a_file(tmp_path):
+    limits = (GroupSpending(None, 1_500), AllocationRatio(RICH, None, 0.8))
+    solve(example(constraints=limits)).save(tmp_path / "plan.npz")
+    assert Plan.load(tmp_path / "plan.npz").problem.constraints == limits
+
+
+def test_a_bad_rate_on_impossible_chances_warns():
+    terms = {"budget": 5, "screening_cost": 0.01, "allocation_cost": 1, "utility": (-100, 100)}
+    with pytest.warns(UserWarning, match="better than the good outcome"):
+        solve(Problem(Normal(np.linspace(20, 80, 40), 60), **terms, constraints=[BadRate(0)]))

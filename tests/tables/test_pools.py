@@ -29,6 +29,7 @@ def allocator():
         ("job", "farmer", "recoded", "is mostly 'farmer'"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::skscreen.SlackBudgetWarning")
 def test_the_warning_gives_the_column_the_evidence_and_the_fix(
     name, column, finding, evidence, allocator
 ):
@@ -38,7 +39,7 @@ def test_the_warning_gives_the_column_the_evidence_and_the_fix(
             PoolWarning, match=rf"Column '{name}' .*{evidence}.*\. (Use|Fill|Convert)"
         ) as caught:
             method(pool)
-        assert [warning.filename for warning in caught] == [__file__]
+        assert [each.filename for each in caught if each.category is PoolWarning] == [__file__]
     table = allocator.check_pool(pool)
     assert table.index.tolist() == list(X)
     assert table.index[table["warns"]].tolist() == [name]
