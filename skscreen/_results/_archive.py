@@ -41,9 +41,6 @@ class Archive:
     arrays: Any
     size: int  # in bytes
 
-    def __contains__(self, name: str) -> bool:
-        return name in self.arrays.files
-
     def __getitem__(self, name: str) -> Array:
         with self.arrays.zip.open(f"{name}.npy") as member:
             major, _ = np.lib.format.read_magic(member)

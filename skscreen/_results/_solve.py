@@ -14,6 +14,9 @@ from ..exceptions import SlackBudgetWarning
 from ._plan import Plan, solution_of
 from ._printing import number
 
+_SAMPLE = 1_000  # applicants, among whom impossible chances are sought
+_IMPOSSIBLE = 0.005  # of a bad rate: an error from which a cap on it cannot be trusted
+
 
 def solve(
     problem: Problem,
@@ -71,6 +74,7 @@ def solve(
     )
     if isinstance(thresholds, str):  # a grid's thresholds do not say what screening is worth
         _warn_of_idle_fees(plan)
+    _warn_of_impossible_chances(plan)
     return plan
 
 
@@ -87,10 +91,11 @@ def _warn_of_idle_fees(plan: Plan) -> None:
     pool, limits = statement.pool, statement.limits
     if statement.net_of_screening:
         return
-    # A cap on money is tight if it could not even fund all who are worth it unscreened.
+    # A cap on money is tight if it has a price, and not just because screening has used it up.
     worth_it, nobody = pool.mean > 0, np.zeros(len(pool))
     blind = pool.totals(worth_it * pool.mean, worth_it * 1.0, nobody, limits.n_parts)
     tight = limits.is_cap & limits.counting(Amount.SCREENING_COST) & (limits.slack(blind) <= 0)
+    tight &= solution.duals > 0
     if not (idle := ~limits.parts_under(tight | limits.is_exact)).any():
         return
     rows = np.flatnonzero((solution.policy.screen > 0) & idle[pool.part])
@@ -111,4 +116,21 @@ def _warn_of_idle_fees(plan: Plan) -> None:
             "net_of_screening=True, and fees come off it. If it is not, lower the budget to what "
             "you wish to spend.",
             SlackBudgetWarning,
+        )
+
+
+def _warn_of_impossible_chances(plan: Plan) -> None:
+    """Warn if a bad rate rests on results that are better than the good outcome itself."""
+    statement = statement_of(plan.problem)
+    if not statement.limits.counting(Amount.BAD_OUTCOMES).any():
+        return
+    rows = np.flatnonzero(plan.screen_proba)
+    pool = statement.pool[rows[:: 1 + len(rows) // _SAMPLE]]
+    assert pool.outcomes is not None
+    chance, utility = pool.tail(np.arange(len(pool)), pool.outcomes.good)
+    if len(pool) and -pool.outcomes.bad_outcomes(utility, chance).mean() > _IMPOSSIBLE:
+        warn(
+            f"{chance.mean():.0%} of the screening results are expected to be better than the good "
+            "outcome itself. They count as chances above 1, so the bad rate is understated. Use a "
+            'distribution that stays within utility=(if bad, if good), such as "beta".'
         )

@@ -21,7 +21,7 @@ from .._problem import (
     Statement,
     statement_of,
 )
-from .._problem._base import check_constraints, from_stored_form, stored_form
+from .._problem._base import check_constraints, constraint_kinds, from_stored_form, stored_form
 from .._stored_labels import decode, decode_index, encode, encode_index
 from .._tolerances import GAP
 from .._validation import Array, is_repeated
@@ -72,6 +72,8 @@ def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], di
         "groups": list(map(encode, statement.groups.labels)),
         "group_columns": list(map(encode, statement.groups.columns)),
         "watched": statement.watched,
+        "has_utility": pool.outcomes is not None,
+        "has_fingerprint": statement.fingerprint is not None,
         "constraints": list(map(stored_form, statement.constraints)),
         "index": encode_index(statement.index, "index", arrays),
     }
@@ -164,15 +166,20 @@ def _statement(archive: Archive) -> Statement:
     _require(len(set(labels)) == len(labels), "two groups have one label")
     _require(0 <= group.min() <= group.max() < len(labels), "an applicant is in no group")
     _require(np.bincount(group, minlength=len(labels)).all(), "a group has no applicant")
-    names = ("screening_cost", "allocation_cost", "screenable", "response_rate", "weights")
-    terms: dict[str, Any] = {name: _compact(archive, name) for name in names if name in archive}
-    if "utility_bad" in archive:
+    names = ["screening_cost", "allocation_cost", "screenable"]
+    names += ["response_rate", "weights"] if header["version"] > 1 else []
+    terms: dict[str, Any] = {name: _compact(archive, name) for name in names}
+    if header.get("has_utility"):
         terms["utility"] = _compact(archive, "utility_bad"), _compact(archive, "utility_good")
     index = decode_index(header["index"], archive)
     plain = statement_of(
         Problem(_distribution(archive), budget=header["budget"], index=index, **terms)
     )
 
+    for kind in {stored["kind"] for stored in header["constraints"]} - set(constraint_kinds()):
+        raise ImpossibleError(
+            f"it has a {kind}, which this skscreen lacks. A newer one may read it"
+        )
     # The rules follow the stored order of the groups, which sorting them again could change.
     pool = replace(plain.pool, part=group.astype(np.min_scalar_type(len(labels))))
     columns = tuple(map(decode, header.get("group_columns", ())))
@@ -182,7 +189,7 @@ def _statement(archive: Archive) -> Statement:
         groups=Groups.of(labels, columns, pool),
         constraints=check_constraints(map(from_stored_form, header["constraints"])),
         net_of_screening=bool(header.get("net_of_screening")),
-        fingerprint=_by_row(archive, "fingerprint") if "fingerprint" in archive else None,
+        fingerprint=_by_row(archive, "fingerprint") if header.get("has_fingerprint") else None,
         watched=bool(header.get("watched")),
     )
 

@@ -168,7 +168,7 @@ def frontier(
         low, high = 0.0, variants.at_edge(statement, row)
         if floored and measure == "utility":
             low = variants.at_optimum(statement, row)
-        elif floored:
+        elif measure == "count" and limits.parts_under(~limits.is_cap)[members].any():
             low = max(variants.at_edge(statement, replace(row, sense=Sense.AT_MOST)), 0)
         values = _spread(low, high, n_points, only=high)
     return Curve(_trace(at, values, f"group_{measure}", n_jobs, verbose), group, at)
