@@ -135,8 +135,9 @@ def placeholder_results(schema: Schema, rows: Rows) -> Iterator[str]:
     """Yield a warning if a screening column has a value that seems to mean "not screened"."""
     results = rows.raw[schema.roles.revealed]
     filled = np.array([is_filled(results[name]) for name in results])
+    only_one = filled.sum(axis=0) == 1
     for own, name in zip(filled, results, strict=True):
-        alone, value = results[name][own & (filled.sum(axis=0) == 1)], None
+        alone, value = results[name][own & only_one], None
         if len(filled) > 1 and len(alone) > _MANY_ALONE * len(results) and alone.nunique() == 1:
             value = alone.iloc[0]
         # An imputed mean or median is one value, amid the range of a continuous column.
