@@ -73,7 +73,7 @@ class ScreeningAllocator(BaseEstimator):
         ``len(X) / pool_size``, except for rates. Cross-validation needs it.
     estimator : estimator, optional
         Any classifier, regressor or pipeline, or a ``FrozenEstimator``. The default blends
-        regularised linear models with forests.
+        regularised linear models with a kernel model and trees.
     distribution : {"auto", "empirical", "beta", "normal", "bernoulli"}, default="auto"
         The family of the screening results. ``"auto"`` chooses on out-of-fold fit.
     cv : int, splitter or list of splits, default=5
@@ -95,7 +95,7 @@ class ScreeningAllocator(BaseEstimator):
         For each column of the pilot: its role, how it was read, and any codes for missing.
     diagnostics_ : DataFrame
         For each group: the pilot's size, the out-of-fold loss before and after screening,
-        calibration, the learned spread, and whether screening is informative.
+        calibration, the learned spread, and whether screening is informative and significant.
     distribution_ : str
         The family in use.
     groups_ : list

@@ -15,13 +15,33 @@ from ._pilot import Sample
 ENOUGH_ROWS = 30  # for a group to be calibrated by itself
 
 # Prior standard deviations of the coefficients.
-_FREE = 100.0  # of the common level and of a score's common slope, which are not held back
+_FREE = 100.0  # of the common level, which is not held back
+# Of the effect of one standard deviation of a score. A few bad outcomes are often separable, and
+# their best fit would call everyone else riskless.
+_EFFECT = 1.0
 _TREND = 2.0  # of the change in an earlier estimate's slope
 # Where groups are large their levels are barely held back, because a floor rests on them.
 _LEVEL = {Link.LOGIT: 0.5, Link.IDENTITY: 0.5, Link.LOG: 1.0}
 _SLOPE = 0.3  # of a group's own slope
 _SHARE = 0.15  # of each model's share, which evens out the shares of similar models
+# A flexible model's prior rises from half of that, and is midway with so many of the rarer outcome.
+_FEW_EVENTS = 150
+_WORTH_SCORING = 0.25  # of the largest share. A model below it costs time and adds little
 _CONSTANT = 1e-12  # a score that varies less is rounding
+
+
+@dataclass(frozen=True)
+class Hurdle:
+    """How much of a fitted effect is believed, given the deviance that it saves out of fold."""
+
+    least: float  # below this none of it, and little while it barely passes
+    doubt: float = 0.0  # at this, half: the best of many models looks better than it is
+
+    def believed(self, saved: float) -> float:
+        """Return the share of the effect to keep."""
+        if saved <= self.least:
+            return 0.0
+        return (1 - (self.least / saved) ** 2) * saved / (saved + self.doubt)
 
 
 @dataclass(frozen=True)
@@ -46,12 +66,17 @@ class Calibration:
 
 
 def calibrate(
-    link: Link, scores: Array, sample: Sample, n_groups: int, hurdle: float, base: Array | None
+    link: Link,
+    scores: Array,
+    linear: Array,
+    sample: Sample,
+    n_groups: int,
+    hurdle: Hurdle,
+    base: Array | None,
 ) -> Calibration:
     """Regress y on the scores, with no negative weights, on top of an earlier estimate `base`.
 
-    The scores' effect is dropped unless the deviance that it saves clears the `hurdle`, and is
-    shrunk while it barely does. If it is dropped, `base` stays exactly as it is.
+    If the scores' effect fails the `hurdle`, `base` stays exactly as it is.
     """
     centre = np.average(scores, axis=0, weights=sample.weight)
     scores, offset = scores - centre, np.zeros(len(sample)) if base is None else base
@@ -66,13 +91,17 @@ def calibrate(
 
     levels, k = by_group([apart], [_LEVEL[link]]), scores.shape[1]
     null = fit(common, levels, offset=offset)
-    shares = fit(common.plus(scores, _SHARE), levels, offset=offset, n_positive=k).shared[-k:]
+    priors = _SHARE * np.where(linear, 1, _support_for_curves(link, sample.y))
+    shares = fit(common.plus(scores, priors), levels, offset=offset, n_positive=k).shared[-k:]
+    shares[shares < _WORTH_SCORING * shares.max()] = 0
     shares /= shares.sum() or 1
     # The prior has evened out the shares. It should not hold back their sum.
-    full = fit(common.plus(scores @ shares, _FREE), levels, offset=offset, n_positive=1)
+    blended = scores @ shares
+    prior = _EFFECT / max(blended.std(), _CONSTANT)
+    full = fit(common.plus(blended, prior), levels, offset=offset, n_positive=1)
     saved = 2 * (null.loss - full.loss) / full.dispersion
-    saved /= design_effect(sample, (sample.y - full.mean) * (scores @ shares))
-    blend = shares * (full.shared[-1] * (1 - (hurdle / saved) ** 2) if saved > hurdle else 0.0)
+    saved /= design_effect(sample, (sample.y - full.mean) * blended)
+    blend = shares * full.shared[-1] * hurdle.believed(saved)
 
     level, slope = np.zeros(n_groups), np.ones(n_groups)
     if base is not None and not blend.any():
@@ -85,6 +114,14 @@ def calibrate(
         level, steeper = final.own.T
         slope = np.maximum(1 + steeper, 0)
     return Calibration(intercept + level, slope, float(trend), centre, blend)
+
+
+def _support_for_curves(link: Link, y: Array) -> float:
+    """Return how far a flexible model is trusted beside a linear one. Rare outcomes mislead it."""
+    if not link.is_binary(y):
+        return 1.0
+    events = min(y.sum(), len(y) - y.sum())
+    return float(1 + events / (events + _FEW_EVENTS)) / 2
 
 
 def design_effect(sample: Sample, errors: Array) -> float:

@@ -13,7 +13,8 @@ from .._tables._schema import Schema
 from .._tables._types import RawType
 from .._validation import Array
 from . import _forms, _frozen, _settings
-from ._defaults import default_models
+from ._crossfit import Learner
+from ._defaults import for_outcomes
 from ._feeds import EncodedFeed, RawFeed
 from ._forms import Form
 from ._inputs import Inputs
@@ -39,13 +40,13 @@ class Candidates:
 
     def for_stage(
         self, encoder: Encoder, inputs: Inputs, sample: Sample, screened: Array, *, after: bool
-    ) -> list[list[Model]]:
-        """Return the kinds of model for the stage before screening, or for the one after."""
+    ) -> list[Learner]:
+        """Return the models for the stage before screening, or for the one after."""
         if self.estimator is None:
-            return default_models(self.link, inputs, sample.y, self.seed)
+            return for_outcomes(self.link, sample.y, self.seed, after=after)
         if not is_frozen(self.estimator):
             _check_target(self.estimator, self.link, sample.y)
-            return [[self._unfitted(encoder, after)]]
+            return [self._unfitted(encoder, after)]
 
         # A frozen score serves the stage whose columns it reads, and the default does the other.
         roles = self.schema.roles
@@ -54,13 +55,13 @@ class Candidates:
         rows = np.flatnonzero(screened)[:_PROBED_ROWS]
         probe = Model(self.estimator, feed).fit(self.link, inputs[rows], sample[rows])
         read = _frozen.columns_read(probe, self.link, inputs[rows], columns)
-        defaults = default_models(self.link, inputs, sample.y, self.seed)
+        defaults = for_outcomes(self.link, sample.y, self.seed, after=after)
         if after != any(name in roles.revealed for name in read):
             return defaults
         frozen = Model(self.estimator, feed if after else replace(feed, unrevealed=roles.revealed))
         # Screening would get the credit for any known column that the score leaves out.
         complete = after or set(roles.known) - set(roles.groups) <= set(read)
-        return [[frozen]] if complete else [[frozen], *defaults]
+        return [frozen] if complete else [frozen, *defaults]
 
     def _unfitted(self, encoder: Encoder, after: bool) -> Model:
         roles, estimator = self.schema.roles, unfitted_copy(self.estimator)

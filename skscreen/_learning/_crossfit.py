@@ -3,17 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from .._parallel import run_jobs
 from .._validation import Array
-from ._calibration import ENOUGH_ROWS, Calibration, calibrate, loss_and_slope
+from ._calibration import ENOUGH_ROWS, Calibration, Hurdle, calibrate, loss_and_slope
 from ._inputs import Inputs
 from ._links import Link
-from ._models import Model
 from ._pilot import Sample
+
+
+class Learner(Protocol):
+    """A model with a path of one or more steps, of which the best is kept."""
+
+    @property
+    def frozen(self) -> bool:
+        """Whether it is the user's own fitted score, which may run either way."""
+
+    @property
+    def linear(self) -> bool:
+        """Whether it is known to be linear in the columns."""
+
+    def fit(self, link: Link, inputs: Inputs, sample: Sample) -> Self:
+        """Return a fitted copy."""
+
+    def scores(self, link: Link, inputs: Inputs) -> Array:
+        """Return (n, n_steps), on the link's scale."""
+
+    def ending_at(self, step: int) -> Self:
+        """Return an unfitted copy that predicts one step alone."""
 
 
 @dataclass(frozen=True)
@@ -21,15 +41,15 @@ class Stage:
     """Fitted models and the calibration that blends them."""
 
     link: Link
-    models: list[Model | None]  # None where the blend has no use for one
+    models: list[Learner | None]  # None where the blend has no use for one
     calibration: Calibration
 
     def __call__(self, inputs: Inputs, group: Array, base: Array | float = 0.0) -> Array:
         """Return the calibrated score, on the link's scale."""
-        scores = np.zeros((len(group), len(self.models)))
+        scores = np.zeros((len(group), len(self.models)), order="F")
         for j, model in enumerate(self.models):
             if model is not None:
-                scores[:, j] = model.score(self.link, inputs)
+                scores[:, j] = model.scores(self.link, inputs)[:, 0]
         return self.calibration(scores, group, base)
 
 
@@ -38,7 +58,15 @@ class Fitted(NamedTuple):
 
     stage: Stage
     score: Array
-    checked: Array  # with the calibration cross-fitted too, for the diagnostics
+    checked: Array  # with the calibration cross-fitted too, if that was asked for
+
+
+class _Best(NamedTuple):
+    """The best step of one model's path."""
+
+    model: Learner
+    score: Array  # out of fold
+    slope: float  # that calibrates it
 
 
 @dataclass(frozen=True)
@@ -52,68 +80,76 @@ class CrossFitter:
     def fit(
         self,
         link: Link,
-        kinds: list[list[Model]],
+        models: list[Learner],
         inputs: Inputs,
         sample: Sample,
         *,
-        hurdle: float,
+        hurdle: Hurdle,
         base: Array | None = None,
+        check: bool = False,
     ) -> Fitted:
-        """Cross-fit the candidates, blend the best of each kind, and refit those on every row."""
+        """Cross-fit the models, blend the best step of each, and refit those on every row."""
         if len(sample) < ENOUGH_ROWS:  # they give a mean and a spread, but no more
-            hurdle = np.inf
+            hurdle = Hurdle(np.inf)
         folds = np.unique(sample.fold).tolist()
         if not all(sample.train[i].any() for i in folds):
             raise ValueError("One fold of cv holds all the screened rows. Use shuffled folds.")
-        held_out = self._held_out(link, kinds, inputs, sample, folds)
-
-        chosen, scores, slopes = [], np.zeros((len(sample), len(kinds))), np.zeros(len(kinds))
-        for j, (kind, tried) in enumerate(zip(kinds, held_out, strict=True)):
-            # A user's own score may run either way, as a risk of default does.
-            fits = [loss_and_slope(link, score, sample, signed=kind[0].frozen) for score in tried.T]
-            best = fits.index(min(fits))
-            chosen.append(kind[best])
-            scores[:, j], (_, slopes[j]) = tried[:, best], fits[best]
+        held_out = self._held_out(link, models, inputs, sample, folds)
+        best = [_best_step(link, *pair, sample) for pair in zip(models, held_out, strict=True)]
+        scores, slopes = np.column_stack([x.score for x in best]), np.array([x.slope for x in best])
+        linear = np.array([model.linear for model in models])
+        offset = np.zeros(len(sample)) if base is None else base
 
         def blend(rows: Array | slice) -> Calibration:
             earlier = None if base is None else base[rows]
             found = calibrate(
-                link, scores[rows] * slopes, sample[rows], self.n_groups, hurdle, earlier
+                link, scores[rows] * slopes, linear, sample[rows], self.n_groups, hurdle, earlier
             )
             return found.rescaled(slopes)
 
-        offset = np.zeros(len(sample)) if base is None else base
-        calibration, checked = blend(slice(None)), np.zeros(len(sample))
-        for i in folds:
+        calibration = blend(slice(None))
+        score = calibration(scores, sample.group, offset)
+        checked = score.copy()
+        for i in folds if check else ():
             test = sample.fold == i
             checked[test] = blend(sample.train[i])(scores[test], sample.group[test], offset[test])
 
         used = np.flatnonzero(calibration.blend).tolist()
         refits = run_jobs(
-            Model.fit, [(chosen[j], link, inputs, sample) for j in used], n_jobs=self.n_jobs
+            _refit, [(link, best[j].model, inputs, sample) for j in used], n_jobs=self.n_jobs
         )
         fitted = dict(zip(used, refits, strict=True))
-        stage = Stage(link, [fitted.get(j) for j in range(len(chosen))], calibration)
-        return Fitted(stage, calibration(scores, sample.group, offset), checked)
+        return Fitted(
+            Stage(link, [fitted.get(j) for j in range(len(best))], calibration), score, checked
+        )
 
     def _held_out(
-        self, link: Link, kinds: list[list[Model]], inputs: Inputs, sample: Sample, folds: list[int]
+        self, link: Link, models: list[Learner], inputs: Inputs, sample: Sample, folds: list[int]
     ) -> list[Array]:
-        """Return the out-of-fold scores of each kind's models, as the columns of an array."""
-        cells = [(j, i) for j in range(len(kinds)) for i in folds]
-        jobs = [(link, kinds[j], inputs, sample, i) for j, i in cells]
-        results = run_jobs(
-            _score_fold, jobs, n_jobs=self.n_jobs, verbose=self.verbose, label="Cross-fitting"
+        """Return each model's out-of-fold scores, with a column for each step."""
+        jobs = [(link, models, inputs, sample, i) for i in folds]
+        by_fold = list(
+            run_jobs(
+                _score_fold, jobs, n_jobs=self.n_jobs, verbose=self.verbose, label="Cross-fitting"
+            )
         )
-        held_out = [np.zeros((len(sample), len(kind))) for kind in kinds]
-        for (j, i), scores in zip(cells, results, strict=True):
-            held_out[j][sample.fold == i] = scores
-        return held_out
+        back = np.argsort(np.argsort(sample.fold, kind="stable"))
+        return [np.vstack(parts)[back] for parts in zip(*by_fold, strict=True)]
 
 
 def _score_fold(
-    link: Link, models: list[Model], inputs: Inputs, sample: Sample, fold: int
-) -> Array:
+    link: Link, models: list[Learner], inputs: Inputs, sample: Sample, fold: int
+) -> list[Array]:
     train, test = sample.train[fold], inputs[sample.fold == fold]
     learn = inputs[train], sample[train]
-    return np.column_stack([model.fit(link, *learn).score(link, test) for model in models])
+    return [model.fit(link, *learn).scores(link, test) for model in models]
+
+
+def _refit(link: Link, model: Learner, inputs: Inputs, sample: Sample) -> Learner:
+    return model.fit(link, inputs, sample)
+
+
+def _best_step(link: Link, model: Learner, scores: Array, sample: Sample) -> _Best:
+    fits = [loss_and_slope(link, score, sample, signed=model.frozen) for score in scores.T]
+    step = fits.index(min(fits))
+    return _Best(model.ending_at(step), scores[:, step], fits[step][1])

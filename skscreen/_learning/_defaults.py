@@ -2,59 +2,135 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
-from sklearn.kernel_approximation import Nystroem
-from sklearn.linear_model import Lasso, LogisticRegression, Ridge
-from sklearn.pipeline import make_pipeline
 
 from .._validation import Array
-from ._inputs import Inputs
+from ._inputs import Inputs, LevelEffects
 from ._links import Link
-from ._models import Model
+from ._paths import MOST_LEVELS, Boosting, Forest, Kernel, Lasso, Path, Ridge
+from ._pilot import Sample
+
+# Columns are standardised, so a penalty is the number of rows that the prior is worth. An outcome
+# tells at most a quarter of what a standardised value does, so its penalties are lower.
+_RIDGE = {Link.LOGIT: (300, 60, 12, 2, 0.4), Link.IDENTITY: (3_000, 500, 80, 10, 0.1)}
+_KERNEL = {Link.LOGIT: (1, 0.2, 0.04), Link.IDENTITY: (3, 0.5, 0.03)}
+_LASSO = (2.8, 1.8, 1.1, 0.4)
+# Beyond these, the columns that go with y the most are kept. Trees and kernels drown in noise.
+_MOST_COLUMNS, _MOST_LASSO_COLUMNS = 60, 300
+_REACH = 6  # rounds times the learning rate, after which trees add little
+_LONGEST_STEP = 0.2  # a higher learning rate overshoots
 
 
-def logistic(alpha: float, **options: Any) -> LogisticRegression:
-    """Make a logistic regression with a ridge penalty. Before scikit-learn 1.10, that is 1 / C."""
-    penalty = {"alpha": alpha} if "alpha" in LogisticRegression().get_params() else {"C": 1 / alpha}
-    return LogisticRegression(**{"max_iter": 1_000} | penalty | options)
+@dataclass(frozen=True)
+class PathModel:
+    """A default model. Fractional outcomes are learned as scores, by least squares."""
 
+    path: Path | None  # None once it was fitted to a constant
+    n_steps: int
+    effects: LevelEffects | None = None
+    centre: float = 0.0
+    frozen = False
 
-def default_models(link: Link, inputs: Inputs, y: Array, seed: int) -> list[list[Model]]:
-    """Return linear, kernel and forest candidates. The best of each kind goes into the blend."""
-    n = len(y)
-    if link is Link.LOGIT and np.isin(y, (0, 1)).all():
-        ridge = [logistic(alpha) for alpha in (333, 33, 2)]
-        smooth = [logistic(alpha) for alpha in (1, 0.1)]
-    else:
-        ridge = [Ridge(alpha) for alpha in (1_000, 100, 10, 0.1)]
-        smooth = [Ridge(alpha) for alpha in (1, 0.03)]
-    # Least squares finds the same few columns as a logistic lasso, and recalibration does the rest.
-    noise = float(link.score(y, y.mean()).std()) / n**0.5
-    lasso = [Lasso(alpha * noise, max_iter=5_000, tol=1e-3) for alpha in (2.8, 1.8, 1.1, 0.4)]
-    leaf = int(np.clip(n**0.5 / 2, 4, 200))
-    forest = partial(RandomForestRegressor, random_state=seed)
-    if link is Link.LOG:  # a spread matters less than a mean, and is noisier
-        return [
-            [Model(x, on_link=True) for x in ridge],
-            [Model(forest(30, min_samples_leaf=2 * leaf, max_features=0.5))],
-        ]
+    @property
+    def linear(self) -> bool:
+        """Whether it is linear in the columns."""
+        return isinstance(self.path, Ridge | Lasso)
 
-    gamma = 0.5 / (inputs.matrix.var(axis=0).sum() + inputs.levels.shape[1] or 1)
-    kernel = Nystroem(gamma=gamma, n_components=int(np.clip(n // 4, 1, 150)), random_state=seed)
-    linear = (ridge, lasso, [make_pipeline(kernel, last) for last in smooth])
-    return [
-        *([Model(x, on_link=True) for x in kind] for kind in linear),
-        # One forest is smooth, for noisy outcomes; the other has small leaves, for sharp structure.
-        [Model(forest(150, min_samples_leaf=leaf, max_features=0.2))],
-        [
-            Model(
-                ExtraTreesRegressor(
-                    60, min_samples_leaf=leaf // 2, max_features=0.5, random_state=seed
-                )
+    def fit(self, link: Link, inputs: Inputs, sample: Sample) -> Self:
+        """Return a fitted copy."""
+        if self.path is None or sample.y.min() == sample.y.max():
+            return replace(self, path=None)
+        if not link.is_binary(sample.y):
+            link, sample = (
+                Link.IDENTITY,
+                replace(sample, y=link.score(sample.y, sample.mean(sample.y))),
             )
-        ],
+        effects, held_out = LevelEffects.fit(link, inputs.levels, sample)
+        path = self.path
+        if isinstance(path, Boosting):
+            path = replace(path, n_categories=len(effects.telling))
+        path = path.fit(link, self._matrix(inputs, effects, held_out), sample.y, sample.weight)
+        mean = sample.mean(sample.y)
+        return replace(self, path=path, effects=effects, centre=float(link.score(mean, mean)))
+
+    def scores(self, link: Link, inputs: Inputs) -> Array:
+        """Predict each step on the link's scale, relative to the training mean."""
+        if self.path is None or self.effects is None:
+            return np.zeros((len(inputs), self.n_steps))
+        X = self._matrix(inputs, self.effects, self.effects(inputs.levels))
+        return self.path.predict(X) - self.centre
+
+    def _matrix(self, inputs: Inputs, effects: LevelEffects, of_rows: Array) -> Array:
+        """Add the rows' effects. Trees also split telling levels, given the other columns."""
+        inputs = inputs.with_columns(of_rows)
+        if isinstance(self.path, Boosting):
+            # Levels are numbered from the commonest, so it is the rarest that are merged.
+            levels = np.clip(inputs.levels[:, effects.telling] + 1, 0, MOST_LEVELS - 1)
+            inputs = inputs.with_columns(levels)
+        return inputs.matrix
+
+    def ending_at(self, step: int) -> Self:
+        """Return an unfitted copy that predicts this step alone."""
+        return replace(self, path=self.path and self.path.ending_at(step), n_steps=1)
+
+
+def for_outcomes(link: Link, y: Array, seed: int, *, after: bool) -> list[Any]:
+    """Return linear, sparse, smooth and tree models. There is more to find after screening."""
+    rounds = (12, 25, 50, 100) if after else (6, 14, 30)
+    lasso = PathModel(Lasso(_LASSO, _MOST_LASSO_COLUMNS), len(_LASSO))
+    return [
+        _ridge(link, y),
+        lasso,
+        _kernel(link, y, seed),
+        _trees(y, rounds, 4 if after else 3, seed),
+        # A forest is slow to score, and the first estimate is made for every applicant.
+        *([_forest(y, seed)] if after else []),
     ]
+
+
+def for_results(link: Link, y: Array, seed: int) -> list[Any]:
+    """Return the models of the second estimate, given the known columns."""
+    return [_ridge(link, y), _kernel(link, y, seed), _trees(y, (10, 25), 3, seed)]
+
+
+def for_spread(y: Array, seed: int) -> list[Any]:
+    """Return the models of the spread, which matters less than a mean, and is noisier."""
+    return [_ridge(Link.LOG, y), _trees(y, (5, 15), 2, seed)]
+
+
+def _ridge(link: Link, y: Array) -> PathModel:
+    penalties = _RIDGE[Link.LOGIT if link.is_binary(y) else Link.IDENTITY]
+    return PathModel(Ridge(penalties), len(penalties))
+
+
+def _kernel(link: Link, y: Array, seed: int) -> PathModel:
+    penalties = _KERNEL[Link.LOGIT if link.is_binary(y) else Link.IDENTITY]
+    return PathModel(Kernel(Ridge(penalties), _MOST_COLUMNS, seed), len(penalties))
+
+
+def _trees(y: Array, rounds: tuple[int, ...], depth: int, seed: int) -> PathModel:
+    options = {
+        "max_depth": depth,
+        # Fewer rounds must take longer steps to get as far.
+        "learning_rate": min(_REACH / rounds[-1], _LONGEST_STEP),
+        # Large leaves, and a part of the columns for each split, smooth as a forest does.
+        "min_samples_leaf": int(np.clip(np.sqrt(len(y)) / 2, 4, 200)),
+        "max_features": 0.4,
+        "l2_regularization": 3.0,
+        "max_bins": 63,
+        "random_state": seed,
+    }
+    return PathModel(Boosting(rounds, _MOST_COLUMNS, options), len(rounds))
+
+
+def _forest(y: Array, seed: int) -> PathModel:
+    options = {
+        "n_estimators": 80,  # more change a blend too little to show
+        "min_samples_leaf": int(np.clip(np.sqrt(len(y)) / 4, 3, 20)),
+        "max_features": 0.25,
+        "random_state": seed,
+    }
+    return PathModel(Forest(_MOST_COLUMNS, options), 1)

@@ -56,7 +56,8 @@ def diagnose(scale: Scale, sample: Sample, checked: Checked, n_groups: int) -> d
         "calibration_error": abs(scale.unit)
         * _calibration_errors(sample, checked.before, n_groups),
         "spread": abs(scale.unit) * spread,
-        "informative": (n_screened >= ENOUGH_ROWS) & (gain > 2 * error) & (spread > 0),
+        "informative": spread > 0,
+        "significant": (n_screened >= ENOUGH_ROWS) & (gain > 2 * error) & (spread > 0),
     }
 
 

@@ -26,8 +26,8 @@ class Terms:
     columns: Array  # (n, k)
     priors: Array  # (k,)
 
-    def plus(self, columns: Array, prior: float) -> Terms:
-        """Add columns that share a prior."""
+    def plus(self, columns: Array, prior: Array | float) -> Terms:
+        """Add columns, with one prior or one for each."""
         design = np.column_stack([self.columns, columns])
         return Terms(
             design, np.append(self.priors, np.full(design.shape[1] - len(self.priors), prior))
@@ -69,7 +69,7 @@ def fit_glm(
     n_positive: int = 0,
 ) -> Fit:
     """Fit by Newton's method. The last `n_positive` shared coefficients cannot be negative."""
-    binary = link is Link.LOGIT and np.isin(y, (0, 1)).all()
+    binary = link.is_binary(y)
     lower = np.r_[np.full(len(shared.priors) - n_positive, -np.inf), np.zeros(n_positive)]
 
     def at(common: Array, by_group: Array, dispersion: float) -> Fit:

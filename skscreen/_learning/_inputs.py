@@ -56,15 +56,16 @@ class LevelEffects:
     """
 
     tables: list[Array]  # one for each category. The last entry is zero, for any other level
+    telling: Array  # the categories in which a typical level's own mean counts for over half
 
     @classmethod
     def fit(cls, link: Link, levels: Array, sample: Sample) -> tuple[LevelEffects, Array]:
         """Learn the effects. Also return each row's own, as learned from the other rows."""
-        tables, held_out = [], np.zeros(levels.shape)
+        tables, held_out, trust = [], np.zeros(levels.shape), np.zeros(levels.shape[1])
         for j, level in enumerate(levels.T):
-            table, held_out[:, j] = _effects(link, level, sample)
+            table, held_out[:, j], trust[j] = _effects(link, level, sample)
             tables.append(table)
-        return cls(tables), held_out
+        return cls(tables, np.flatnonzero(trust > 0.5)), held_out
 
     def __call__(self, levels: Array) -> Array:
         """Return each row's effects."""
@@ -74,11 +75,12 @@ class LevelEffects:
         return effects
 
 
-def _effects(link: Link, level: Array, sample: Sample) -> tuple[Array, Array]:
+def _effects(link: Link, level: Array, sample: Sample) -> tuple[Array, Array, float]:
+    """Return the levels' effects, the rows' held-out effects, and a level's mean weight."""
     rows = np.flatnonzero(level >= 0)
     held_out = np.zeros(len(level))
     if not len(rows):
-        return np.zeros(1), held_out
+        return np.zeros(1), held_out, 0.0
     level, sample = level[rows], sample[rows]
     mean, n_levels = sample.mean(sample.y), int(level.max()) + 2
     fold, shape = sample.cluster % _INNER_FOLDS, (n_levels, _INNER_FOLDS)
@@ -89,7 +91,7 @@ def _effects(link: Link, level: Array, sample: Sample) -> tuple[Array, Array]:
     whole_size, whole_excess = size.sum(axis=1), excess.sum(axis=1)
     prior = _prior_rows(whole_size, whole_excess, float(sample.weight @ (sample.y - mean) ** 2))
     if np.isinf(prior):
-        return np.zeros(1), held_out
+        return np.zeros(1), held_out, 0.0
 
     def effect(excess: Array, size: Array) -> Array:
         return link.score(mean + excess / (size + prior), mean) - link.score(mean, mean)
@@ -98,7 +100,8 @@ def _effects(link: Link, level: Array, sample: Sample) -> tuple[Array, Array]:
         (whole_excess[:, None] - excess)[level, fold], (whole_size[:, None] - size)[level, fold]
     )
     unit = held_out.std() or 1
-    return effect(whole_excess, whole_size) / unit, held_out / unit
+    trust = float(np.average(whole_size / (whole_size + prior), weights=whole_size))
+    return effect(whole_excess, whole_size) / unit, held_out / unit, trust
 
 
 def _prior_rows(size: Array, excess: Array, squares: float) -> float:

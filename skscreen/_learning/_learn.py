@@ -9,9 +9,10 @@ import numpy as np
 from .._tables._encoding import Encoder
 from .._validation import Array
 from . import _forms
+from ._calibration import Hurdle
 from ._candidates import check_estimator
 from ._crossfit import Fitted
-from ._defaults import default_models
+from ._defaults import for_results
 from ._diagnostics import Checked, diagnose
 from ._families import choose_family
 from ._forms import Form
@@ -24,8 +25,10 @@ from ._pilot import Pilot, Sample
 from ._spread import Spread, fit_spread
 from ._study import Study, profile
 
-# The deviance that a model must save before it counts. Screening costs money, so it must show more.
-_HURDLE_BEFORE, _HURDLE_AFTER = 2.0, 6.0
+# A weak first estimate still ranks applicants, but trusting it too far funds them unscreened.
+_HURDLE_BEFORE = Hurdle(least=1, doubt=8)
+# Screening costs money, so it must show what useless columns seldom do.
+_HURDLE_AFTER = Hurdle(least=4.5)
 
 
 def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
@@ -112,7 +115,7 @@ def _before_screening(study: Study) -> tuple[Encoder, Inputs, Fitted]:
     return (
         encoder,
         inputs,
-        study.fitter.fit(study.link, kinds, inputs, sample, hurdle=_HURDLE_BEFORE),
+        study.fitter.fit(study.link, kinds, inputs, sample, hurdle=_HURDLE_BEFORE, check=True),
     )
 
 
@@ -129,7 +132,9 @@ def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample
     encoder = Encoder(study.schema, rows, study.columns)
     inputs = Inputs.of(encoder, rows)
     kinds = study.candidates.for_stage(encoder, inputs, seen, screened[screened], after=True)
-    fitted = study.fitter.fit(link, kinds, inputs, seen, hurdle=_HURDLE_AFTER, base=base)
+    fitted = study.fitter.fit(
+        link, kinds, inputs, seen, hurdle=_HURDLE_AFTER, base=base, check=True
+    )
     checked[screened] = link.inverse(fitted.checked - base + before.checked[screened])
     return After(encoder, fitted.stage), replace(seen, y=link.inverse(fitted.score)), checked
 
@@ -149,10 +154,9 @@ def _consistency(
         or study.pilot.estimator is not None
     ):
         return None, before.score
-    ridge, _, kernel, _, trees = default_models(link, inputs, results.y, study.seed)
     fitted = study.fitter.fit(
         link,
-        [ridge, kernel, trees],
+        for_results(link, results.y, study.seed),
         inputs[screened],
         results,
         hurdle=_HURDLE_BEFORE,
@@ -185,5 +189,5 @@ def _spread(
 
 
 def _family_name(pilot: Pilot, link: Link, y: Array) -> str:
-    reveals_truth = not pilot.roles.revealed and link is Link.LOGIT and np.isin(y, (0, 1)).all()
+    reveals_truth = not pilot.roles.revealed and link.is_binary(y)
     return "bernoulli" if reveals_truth and pilot.family == "auto" else pilot.family

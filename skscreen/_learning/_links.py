@@ -30,6 +30,10 @@ class Link(Enum):
         smooth = (1 - _SMOOTHING) * inside + _SMOOTHING * np.clip(mean, 1e-9, 1 - 1e-9)
         return special.logit(smooth) if self is Link.LOGIT else np.log(smooth)
 
+    def is_binary(self, y: Array) -> bool:
+        """Tell whether y holds outcomes, and not probabilities or amounts."""
+        return self is Link.LOGIT and bool(np.isin(y, (0, 1)).all())
+
     def inverse(self, score: Array) -> Array:
         """Return to the target's scale."""
         if self is Link.IDENTITY:

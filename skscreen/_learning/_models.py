@@ -1,4 +1,4 @@
-"""One way to fit and score any estimator."""
+"""One way to fit and score any estimator of the user's."""
 
 from __future__ import annotations
 
@@ -39,12 +39,13 @@ class Model:
     """An estimator, with the form in which it takes its input."""
 
     estimator: Any
-    feed: Feed | None = None  # None for our own models, which take the matrix
-    on_link: bool = False  # a regressor that works on the link's scale
+    feed: Feed
+    on_link: bool = False  # a frozen regressor that gives points, and no probability
     units: tuple[float, float] = (0.0, 1.0)  # a regressor learns ``units[0] + units[1] * y``
     classes: tuple[Any, Any] = (0, 1)  # a classifier learns these for bad and good
     mean: float = 0.0  # of the target that it was fitted to
     effects: LevelEffects | None = None
+    linear = False
 
     @property
     def frozen(self) -> bool:
@@ -58,30 +59,26 @@ class Model:
             if is_classifier(self.estimator) or hasattr(self.estimator, "predict_proba"):
                 return replace(self, mean=mean)
             # A regressor may give points, such as 300 to 850, and not a probability.
-            span = np.ptp(np.r_[0, 1, np.ravel(self.estimator.predict(self._view(inputs)))])
+            span = np.ptp(np.r_[0, 1, np.ravel(self.estimator.predict(self.feed(inputs)))])
             return replace(self, mean=mean, on_link=bool(span > _POINTS))
         if sample.y.min() == sample.y.max():
             return replace(self, estimator=None, mean=mean)
 
         effects, held_out = LevelEffects.fit(link, inputs.levels, sample)
-        inputs, y, weight = self._target(link, inputs.with_columns(held_out), sample)
+        inputs, y, weight = self._target(inputs.with_columns(held_out), sample)
         name = weight_parameter(self.estimator)
         weights = {name: weight} if name and np.ptp(weight) > 0 else {}
-        estimator, X = unfitted_copy(self.estimator), self._view(inputs)
+        estimator, X = unfitted_copy(self.estimator), self.feed(inputs)
         with config_context(enable_metadata_routing=False), self._blamed():
             estimator.fit(X, y, **weights)
         return replace(self, estimator=estimator, mean=mean, effects=effects)
 
-    def _target(self, link: Link, inputs: Inputs, sample: Sample) -> tuple[Inputs, Array, Array]:
+    def _target(self, inputs: Inputs, sample: Sample) -> tuple[Inputs, Array, Array]:
         """Put y in the estimator's terms."""
         y, weight = sample.y, sample.weight
         if not is_classifier(self.estimator):
             origin, unit = self.units
-            return (
-                inputs,
-                link.score(y, sample.mean(y)) if self.on_link else origin + unit * y,
-                weight,
-            )
+            return inputs, origin + unit * y, weight
         if not np.isin(y, (0, 1)).all():
             # A probability is a good outcome and a bad one, weighted.
             inputs = inputs[np.tile(np.arange(len(y)), 2)]
@@ -97,12 +94,20 @@ class Model:
             return np.zeros(len(inputs))
         if self.effects is not None:
             inputs = inputs.with_columns(self.effects(inputs.levels))
-        X = self._view(inputs)
+        X = self.feed(inputs)
         with self._blamed():
             score = np.asarray(self._predict(link, X), dtype=float).reshape(len(inputs))
         if not np.isfinite(score).all():
             raise ValueError(f"The estimator {self.estimator!r} predicted NaN or infinity.")
         return score if self.frozen else score - link.score(self.mean, self.mean)
+
+    def scores(self, link: Link, inputs: Inputs) -> Array:
+        """Return the score as a path of one step."""
+        return self.score(link, inputs)[:, None]
+
+    def ending_at(self, step: int) -> Model:
+        """Return the model itself, which has one step."""
+        return self
 
     def _predict(self, link: Link, X: Any) -> Array:
         estimator = self.estimator
@@ -120,17 +125,12 @@ class Model:
         origin, unit = self.units
         return link.score((estimator.predict(X) - origin) / unit, self.mean)
 
-    def _view(self, inputs: Inputs) -> Any:
-        return inputs.matrix if self.feed is None else self.feed(inputs)
-
     @contextmanager
     def _blamed(self) -> Iterator[None]:
-        """Mark a failure as that of the user's estimator, if it is one."""
+        """Say which form of the table the estimator failed on."""
         try:
             yield
         except (ValueError, TypeError, KeyError) as error:
-            if self.feed is None:
-                raise
             raise EstimatorError(f"The estimator failed on {self.feed}: {error}") from error
 
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._validation import Array, sum_by
-from ._calibration import ENOUGH_ROWS
+from ._calibration import ENOUGH_ROWS, Hurdle
 from ._crossfit import CrossFitter, Stage
-from ._defaults import default_models
+from ._defaults import for_spread
 from ._inputs import Inputs
 from ._links import Link
 from ._pilot import Sample
 
 # Errors in the mean pass for differences in spread, so the columns must show a lot.
-_HURDLE = 20.0
+_HURDLE = Hurdle(least=20)
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def fit_spread(
     relative = change / (levels(np.ones(len(change)))[group] + 1e-200)
     relative = np.minimum(relative, np.sort(relative)[-1 - len(relative) // 100])
     inputs, target = inputs.with_columns(score), replace(results, y=relative)
-    kinds = default_models(Link.LOG, inputs, relative, seed)
+    kinds = for_spread(relative, seed)
     fitted = fitter.fit(Link.LOG, kinds, inputs, target, hurdle=_HURDLE)
     spread = Spread(link, levels(np.exp(fitted.score)), fitted.stage)
     return spread, spread.std(group, score, fitted.score)

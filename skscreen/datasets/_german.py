@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.datasets import fetch_openml
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import Bunch
 
-from .._learning._defaults import logistic
 from .._problem import Problem
 from ..distributions import SharedDiscrete
 
@@ -170,8 +170,11 @@ def make_german_problem(path: str | os.PathLike[str] | None = None, **changes: A
     """
     X, y = fetch_german_credit(path, return_X_y=True)
     encoded = pd.get_dummies(X, dtype=float)
-    # A vanishing penalty stands in for none, which scikit-learn's versions spell differently.
-    model = make_pipeline(StandardScaler(), logistic(1e-10, tol=1e-9, max_iter=10_000))
+    # A vanishing penalty stands in for none. Before scikit-learn 1.10, a penalty is 1 / C.
+    penalty = {"alpha": 1e-10} if "alpha" in LogisticRegression().get_params() else {"C": 1e10}
+    model = make_pipeline(
+        StandardScaler(), LogisticRegression(**penalty, tol=1e-9, max_iter=10_000)
+    )
     utility = 1_200 * model.fit(encoded, y == "good").predict_proba(encoded)[:, 1] - 200
     targeted = (X["housing"] != "own").to_numpy()
     return Problem(

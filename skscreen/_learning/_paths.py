@@ -1,0 +1,246 @@
+"""The default models. Each is a path: one fit gives predictions from the simplest to the richest.
+
+All predict on the link's scale, as an array with a column for each step of the path.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self
+
+import numpy as np
+from scipy import linalg
+from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
+    HistGradientBoostingRegressor,
+    RandomForestRegressor,
+)
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import lasso_path
+from sklearn.metrics.pairwise import rbf_kernel
+
+from .._validation import Array
+from ._links import Link
+
+_NEWTON_STEPS = 8  # at most, for each penalty. From the last one's answer, three are usual
+_SETTLED = 0.05  # a change in the scores, after which Newton's next step would be invisible
+_LONGEST_STEP = 3.0  # in a typical score. A longer one may overshoot where outcomes are separable
+_MOST_RIDGE_COLUMNS = 1_000  # the work grows with their cube
+_MOST_TREE_ROWS = 4_000  # for each tree of a forest. Larger pilots are left to boosting
+_WIDE = 300  # columns, from which only the first step is taken: a fit by least squares
+_LANDMARKS_EACH, _MOST_LANDMARKS = 10, 100  # of a kernel: for each column, and in all
+MOST_LEVELS = 255  # of a category, that scikit-learn's trees can split
+_LASSO_TOLERANCE, _LASSO_PASSES = 1e-3, 2_000
+
+
+class Path(Protocol):
+    """An unfitted or a fitted path."""
+
+    def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
+        """Return a fitted copy."""
+
+    def predict(self, X: Array) -> Array:
+        """Return (n, n_steps)."""
+
+    def ending_at(self, step: int) -> Self:
+        """Return an unfitted copy that predicts this step alone."""
+
+
+def strongest(X: Array, y: Array, weight: Array, most: int) -> Array:
+    """Return the positions of the columns that go with y the most, or of all if they are few."""
+    if X.shape[1] <= most:
+        return np.arange(X.shape[1])
+    covariance, std = (weight * (y - np.average(y, weights=weight))) @ X, X.std(axis=0)
+    strength = np.divide(
+        np.abs(covariance), std, out=np.zeros(len(std)), where=np.ptp(X, axis=0) > 0
+    )
+    return np.sort(np.argsort(-strength, kind="stable")[:most])
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """A generalised linear model, under ever weaker penalties.
+
+    scikit-learn's would start each penalty from nothing, and takes no fractional outcomes.
+    """
+
+    penalties: tuple[float, ...]
+    coefficients: Any = None  # (1 + n_columns, n_steps), the intercept first
+
+    def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
+        """Follow the path by Newton's method, each penalty from the last one's answer."""
+        kept = strongest(X, y, weight, _MOST_RIDGE_COLUMNS)
+        design = np.column_stack([np.ones(len(y)), X[:, kept]])
+        mean = float(np.average(y, weights=weight))
+        start = np.r_[link.score(mean, mean), np.zeros(len(kept))]
+        one_step = link is Link.IDENTITY or len(kept) > _WIDE
+        first, path = self._quadratic(link, design, y, weight, start), [start]
+        for penalty in self.penalties:
+            ridge, at = np.r_[0, np.full(len(kept), penalty)], start if one_step else path[-1]
+            for _ in range(1 if one_step else _NEWTON_STEPS):
+                gradient, curvature = (
+                    first if at is start else self._quadratic(link, design, y, weight, at)
+                )
+                factor = linalg.cho_factor(curvature + np.diag(ridge), check_finite=False)
+                step = linalg.cho_solve(factor, gradient - ridge * at, check_finite=False)
+                size = float(np.sqrt(np.mean((design @ step) ** 2)))
+                at = at + (step if one_step else step / max(size / _LONGEST_STEP, 1))
+                if size < _SETTLED:
+                    break
+            path.append(at)
+        coefficients = np.zeros((1 + X.shape[1], len(self.penalties)))
+        coefficients[np.r_[0, 1 + kept]] = np.column_stack(path[1:])
+        return replace(self, coefficients=coefficients)
+
+    @staticmethod
+    def _quadratic(
+        link: Link, design: Array, y: Array, weight: Array, at: Array
+    ) -> tuple[Array, Array]:
+        mean = link.inverse(design @ at)
+        rooted = design * np.sqrt(weight * link.variance(mean))[:, None]
+        return (weight * (y - mean)) @ design, rooted.T @ rooted
+
+    def predict(self, X: Array) -> Array:
+        """Return (n, n_steps)."""
+        return self.coefficients[0] + X @ self.coefficients[1:]
+
+    def ending_at(self, step: int) -> Self:
+        """Return an unfitted copy that predicts this step alone."""
+        return replace(self, penalties=self.penalties[step : step + 1])
+
+
+@dataclass(frozen=True)
+class Lasso:
+    """A sparse linear model. Least squares finds the same few columns as the link's own loss."""
+
+    penalties: tuple[float, ...]  # in standard errors of a coefficient
+    most_columns: int
+    coefficients: Any = None
+
+    def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
+        """Follow the path by coordinate descent."""
+        kept, mean = (
+            strongest(X, y, weight, self.most_columns),
+            float(np.average(y, weights=weight)),
+        )
+        share = weight / weight.sum()
+        centre, root = share @ X[:, kept], np.sqrt(len(y) * share)
+        design, target = (X[:, kept] - centre) * root[:, None], (y - mean) * root
+        alphas = np.array(self.penalties) * target.std() / np.sqrt(weight.sum())
+        _, slopes, _ = lasso_path(
+            design, target, alphas=alphas, tol=_LASSO_TOLERANCE, max_iter=_LASSO_PASSES
+        )
+        coefficients = np.zeros((1 + X.shape[1], len(alphas)))
+        coefficients[1 + kept] = slopes / link.variance(np.array(mean))
+        coefficients[0] = link.score(mean, mean) - centre @ coefficients[1 + kept]
+        return replace(self, coefficients=coefficients)
+
+    def predict(self, X: Array) -> Array:
+        """Return (n, n_steps)."""
+        return self.coefficients[0] + X @ self.coefficients[1:]
+
+    def ending_at(self, step: int) -> Self:
+        """Return an unfitted copy that predicts this step alone."""
+        return replace(self, penalties=self.penalties[step : step + 1])
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A ridge path on Nystroem's approximation of a Gaussian kernel: smooth, but not linear."""
+
+    ridge: Ridge
+    most_columns: int
+    seed: int
+    kept: Any = None
+    nystroem: Any = None
+
+    def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
+        """Choose landmarks among the rows, and fit on the likeness to each."""
+        kept = strongest(X, y, weight, self.most_columns)
+        # At this width, two typical rows are alike by 1/e.
+        gamma = 0.5 / (X[:, kept].var(axis=0).sum() or 1)
+        n_landmarks = int(
+            np.clip(len(y) // 4, 1, min(_LANDMARKS_EACH * len(kept), _MOST_LANDMARKS))
+        )
+        nystroem = Nystroem(gamma=gamma, n_components=n_landmarks, random_state=self.seed)
+        ridge = self.ridge.fit(link, nystroem.fit_transform(X[:, kept]), y, weight)
+        return replace(self, ridge=ridge, kept=kept, nystroem=nystroem)
+
+    def predict(self, X: Array) -> Array:
+        """Return (n, n_steps). Folding the coefficients in first spares a product for each row."""
+        nystroem, coefficients = self.nystroem, self.ridge.coefficients
+        likeness = rbf_kernel(X[:, self.kept], nystroem.components_, gamma=nystroem.gamma)
+        return coefficients[0] + likeness @ (nystroem.normalization_.T @ coefficients[1:])
+
+    def ending_at(self, step: int) -> Self:
+        """Return an unfitted copy that predicts this step alone."""
+        return replace(self, ridge=self.ridge.ending_at(step))
+
+
+@dataclass(frozen=True)
+class Boosting:
+    """Boosted trees, read off after several numbers of rounds."""
+
+    rounds: tuple[int, ...]
+    most_columns: int
+    options: dict[str, Any]
+    n_categories: int = 0  # the last columns, which hold level numbers
+    kept: Any = None
+    booster: Any = None
+
+    def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
+        """Fit the longest run. y must be outcomes, or else be on the identity link."""
+        n_numbers, options = X.shape[1] - self.n_categories, self.options
+        kept = strongest(X[:, :n_numbers], y, weight, self.most_columns)
+        if self.n_categories:
+            categories = len(kept) + np.arange(self.n_categories)
+            options = options | {"categorical_features": categories, "max_bins": MOST_LEVELS}
+            kept = np.r_[kept, n_numbers : X.shape[1]]
+        kind = (
+            HistGradientBoostingRegressor
+            if link is Link.IDENTITY
+            else HistGradientBoostingClassifier
+        )
+        booster = kind(max_iter=self.rounds[-1], early_stopping=False, **options)
+        booster.fit(X[:, kept], y, sample_weight=weight if np.ptp(weight) else None)
+        return replace(self, kept=kept, booster=booster)
+
+    def predict(self, X: Array) -> Array:
+        """Return (n, n_steps)."""
+        method = "decision_function" if hasattr(self.booster, "classes_") else "predict"
+        if len(self.rounds) == 1:
+            return getattr(self.booster, method)(X[:, self.kept])[:, None]
+        stages = enumerate(getattr(self.booster, f"staged_{method}")(X[:, self.kept]), 1)
+        return np.column_stack([score for done, score in stages if done in self.rounds])
+
+    def ending_at(self, step: int) -> Self:
+        """Return an unfitted copy that predicts this step alone."""
+        return replace(self, rounds=self.rounds[step : step + 1])
+
+
+@dataclass(frozen=True)
+class Forest:
+    """A small random forest, which has one step. It is steadier than boosting on noisy outcomes."""
+
+    most_columns: int
+    options: dict[str, Any]
+    kept: Any = None
+    forest: Any = None
+    link: Link = Link.IDENTITY
+    mean: float = 0.0
+
+    def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
+        """Fit the mean of y."""
+        kept, n_rows = strongest(X, y, weight, self.most_columns), min(len(y), _MOST_TREE_ROWS)
+        forest = RandomForestRegressor(max_samples=n_rows, **self.options)
+        forest.fit(X[:, kept], y, sample_weight=weight if np.ptp(weight) else None)
+        mean = float(np.average(y, weights=weight))
+        return replace(self, kept=kept, forest=forest, link=link, mean=mean)
+
+    def predict(self, X: Array) -> Array:
+        """Return (n, 1)."""
+        return self.link.score(self.forest.predict(X[:, self.kept]), self.mean)[:, None]
+
+    def ending_at(self, step: int) -> Self:
+        """Return the forest itself."""
+        return self
