@@ -1,24 +1,21 @@
-"""What the default learner earns on new applicants, and how fast it is.
+"""What the default learner earns on new applicants.
 
 Run ``python -m benchmarks.learning [--data FOLDER] [PART ...]``. The parts are synthetic, useless,
-taiwan, floor, german, speed and search. FOLDER holds german.data and taiwan_credit.csv.gz.
+taiwan, floor and german. FOLDER holds german.data and taiwan_credit.csv.gz.
 """
 
 import argparse
-import cProfile
-import pstats
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from sklearn.model_selection import GridSearchCV, train_test_split
+from sklearn.model_selection import train_test_split
 
-from benchmarks.common import peak_megabytes, print_machine, report, resident_megabytes, seconds
+from benchmarks.common import print_machine, report
 from skscreen import GroupUtility, ScreeningAllocator
 from skscreen._allocator import trial_of
-from skscreen.datasets import fetch_german_credit, make_lending
+from skscreen.datasets import fetch_german_credit
 from tests.simulated import SCREENING_COLUMNS, best_possible, simulate
 
 TERMS = {"screening_cost": 25, "allocation_cost": 1_000, "utility": (-200, 1_000)}
@@ -140,56 +137,8 @@ def german(folder):
         average(f"German Credit, screening {cost}, floor {share} per applicant", one_split)
 
 
-def speed(folder):
-    X, y, terms = load_taiwan(folder)
-    allocator = ScreeningAllocator(budget=300, pool_size=1, random_state=0, **terms)
-    report("seconds to fit 2,000 rows", seconds(lambda: allocator.fit(X[:2_000], y[:2_000]))[0])
-    rng = np.random.default_rng(0)
-    pool = X.sample(1_000_000, replace=True, random_state=0)
-    pool["LIMIT_BAL"] *= rng.uniform(0.9, 1.1, len(pool))  # so that no two rows are twins
-    small, large = (seconds(lambda n=n: allocator.predict(pool[:n]))[0] for n in (100_000, None))
-    print(f"predict: {small:.2f} s for 100,000 and {large:.2f} s for 1,000,000")
-    report("time, 1,000,000 / 100,000", large / small, at_most=12)
-    report("MB allocated", peak_megabytes(lambda: allocator.predict(pool)))
-    report("resident MB, data and interpreter included", resident_megabytes(), at_most=2_000)
-    with cProfile.Profile() as profile:
-        allocator.predict(pool)
-    spent = {
-        (Path(file).name, name): row[3]
-        for (file, _, name), row in pstats.Stats(profile).stats.items()
-    }
-    whole = spent["_allocator.py", "predict"]
-    report("share in the models' predictions", spent["_models.py", "score"] / whole, at_least=0.5)
-    report("share in solve", spent["_solve.py", "solve"] / whole)
-
-
-def search(_):
-    data = make_lending()
-
-    def time_for(grid):
-        with tempfile.TemporaryDirectory() as cache:
-            allocator = ScreeningAllocator(
-                **TERMS,
-                budget=300_000,
-                pool_size=1_000,
-                group="file",
-                screenable=["thin"],
-                screening_features=data.screening_features,
-                memory=cache,
-                random_state=0,
-            )
-            return seconds(
-                lambda: GridSearchCV(allocator, grid).fit(data.X_pilot, data.y_pilot), 1
-            )[0]
-
-    one = time_for({"screening_cost": [25]})
-    twenty = time_for({"screening_cost": [10, 25, 50, 100, 200], "budget": [1e5, 2e5, 3e5, 4e5]})
-    print(f"GridSearchCV: {one:.1f} s for 1 point and {twenty:.1f} s for 20")
-    report("20 points / 1 point", twenty / one, at_most=4)
-
-
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (synthetic, useless, taiwan, floor, german, speed, search)}
+    parts = {f.__name__: f for f in (synthetic, useless, taiwan, floor, german)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--data", type=Path, default=Path("data"))
