@@ -139,7 +139,8 @@ class Limits:
     @cached_property
     def _matrix(self) -> Any:
         x, shape = self.entries, (len(self), self.n_parts * len(Amount))
-        return sparse.csc_array((x.coefficient, (x.row, x.part * len(Amount) + x.amount)), shape)
+        at = x.row, x.part * len(Amount) + x.amount
+        return sparse.coo_array((x.coefficient, at), shape).tocsc()
 
     def requiring(self, required: Array) -> Limits:
         """Return the same rows with other bounds."""

@@ -98,9 +98,10 @@ class Program:
             Amounts(np.hstack(changes)),
         )
         columns = self.goal.limits.columns(change, cell).tocoo()
-        supplied = sparse.csr_array(
+        # SciPy 1.13.0 adds up repeated entries only on the way from this format.
+        supplied = sparse.coo_array(
             (columns.data, (columns.row, variable[columns.col])), (columns.shape[0], n)
-        )
+        ).tocsr()
         return sum_by(variable, n, change.worth(self._reward()[cell]))[0], supplied
 
     def _reward(self) -> Amounts:

@@ -40,7 +40,7 @@ class _Linear:
         for fold in folds:
             part, n = fold.influence.centred(), len(fold.cluster)
             at = fold.cluster, fold.groups[part.group]
-            own = own + sparse.csr_array((part.own, at), shape=own.shape)
+            own = own + sparse.coo_array((part.own, at), shape=own.shape).tocsr()
             member = sparse.csr_array((np.ones(n), (fold.cluster, np.arange(n))), (n_clusters, n))
             uses.append(member @ sparse.csr_array(part.use))
             exchanges.append(np.zeros((len(part.exchange), n_groups)))
