@@ -115,9 +115,9 @@ def attrition():
     return X, y, 400, terms(X, known, utility=(-500, 5_000), loan=2_000, fee=40, budget=400)
 
 
-TASKS = [club, default, hmda, vietnam]
-TUNED_ON = [spain, churn, food]  # looked at too, while the default learner was chosen
-UNSEEN = [pension, uninsured, attrition]  # first run once it was settled
+TASKS = [club, default, hmda, vietnam]  # in view while the default learner was tuned
+FURTHER = [spain, churn, food]  # first run once its settings were fixed
+HELD_BACK = [pension, uninsured, attrition]  # run only by name, to check a later learner
 
 
 def split(X, y, size, seed, most=10_000):
