@@ -84,8 +84,9 @@ def test_resampling_pipelines(sampler):
     allocator = simple(estimator=imblearn.pipeline.make_pipeline(*steps))
     with pytest.warns(PilotWarning, match="only its recalibration is weighted"):
         allocator.fit(X, y, WEIGHTS)
-    promised = allocator.plan(POOL).expected_utility / len(POOL)
-    assert promised == pytest.approx(allocator.score(POOL, TRUTH), rel=0.06)
+    # Recalibration undoes the resampling, so the promise is that of the plain model.
+    plain = simple().fit(X, y, WEIGHTS).plan(POOL).expected_utility
+    assert allocator.plan(POOL).expected_utility == pytest.approx(plain, rel=0.02)
 
 
 @pytest.mark.parametrize(
