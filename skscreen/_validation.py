@@ -135,6 +135,8 @@ def take(array: Array, rows: Array | slice) -> Array:
     """Select rows, leaving a repeated number unexpanded."""
     if isinstance(rows, slice) or array.ndim > 1 or not is_repeated(array):
         return array[rows]
+    if len(rows) <= len(array):  # a slice is many times quicker than broadcasting anew
+        return array[: len(rows)]
     return np.broadcast_to(array[0], rows.shape)
 
 

@@ -45,7 +45,7 @@ class Amounts:
     @classmethod
     def of(cls, shape: int | tuple[int, ...], **figures: Array | float) -> Amounts:
         """Gather the named figures. The others are zero."""
-        array = np.zeros((len(Amount), *np.atleast_1d(shape)))
+        array = np.zeros((len(Amount), *(shape if isinstance(shape, tuple) else (shape,))))
         for name, values in figures.items():
             array[Amount[name.upper()]] = values
         return cls(array)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -88,7 +89,8 @@ class Limits:
 
     def counting(self, *amounts: Amount) -> Array:
         """Mark the rows that have an entry for any of some amounts."""
-        return self._marked(self.entries.row[np.isin(self.entries.amount, amounts)], len(self))
+        counted = self._marked(np.array(amounts), len(Amount))
+        return self._marked(self.entries.row[counted[self.entries.amount]], len(self))
 
     def touching(self, parts: Array) -> Array:
         """Mark the rows that have an entry in any of the marked parts."""
@@ -115,7 +117,7 @@ class Limits:
         """Return what prices on the rows pay for one unit of each amount in each part."""
         x, shape = self.entries, (len(Amount), self.n_parts)
         paid = np.bincount(
-            x.amount * self.n_parts + x.part, x.coefficient * duals[x.row], np.prod(shape)
+            x.amount * self.n_parts + x.part, x.coefficient * duals[x.row], math.prod(shape)
         )
         return Amounts(paid.reshape(shape) + 0.0)
 
