@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._validation import Array
-from ._glm import GroupTerms, Terms, fit_glm
+from ._glm import Fit, GroupTerms, Terms, fit_glm
 from ._links import Link
 from ._pilot import Sample
 
@@ -24,6 +26,7 @@ _TREND = 2.0  # of the change in an earlier estimate's slope
 _LEVEL = {Link.LOGIT: 0.5, Link.IDENTITY: 0.5, Link.LOG: 1.0}
 _SLOPE = 0.3  # of a group's own slope
 _SHARE = 0.15  # of each model's share, which evens out the shares of similar models
+_SHARE_OF_BASE = 0.1  # of an earlier estimate's, which is calibrated on these very rows
 # A flexible model's prior rises from half of that, and is midway with so many of the rarer outcome.
 _FEW_EVENTS = 150
 _WORTH_SCORING = 0.25  # of the largest share. A model below it costs time and adds little
@@ -41,7 +44,7 @@ class Hurdle:
         """Return the share of the effect to keep."""
         if saved <= self.least:
             return 0.0
-        return (1 - (self.least / saved) ** 2) * saved / (saved + self.doubt)
+        return (1 - (self.least / saved) ** 2) / (1 + (self.doubt / saved) ** 2)
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,56 @@ class Calibration:
         return replace(self, centre=centre, blend=self.blend * factor)
 
 
+class Footing(Enum):
+    """How a stage treats the earlier estimate that it builds on."""
+
+    KEPT = auto()  # the scores add to it. If they fail the hurdle, it stays exactly as it is
+    RIVAL = auto()  # the same, but once they pass, it competes with them for its share
+    SUSPECT = auto()  # its level and slope are corrected, whatever the scores show
+
+
+@dataclass(frozen=True)
+class Base:
+    """An earlier estimate, on the link's scale."""
+
+    score: Array
+    footing: Footing = Footing.KEPT
+
+    def __getitem__(self, rows: Array | slice) -> Base:
+        return replace(self, score=self.score[rows])
+
+
+class _Regression:
+    """Regressions of one sample's y, in which large groups have terms of their own."""
+
+    def __init__(self, link: Link, sample: Sample, n_groups: int) -> None:
+        self.sample, self.n_groups = sample, n_groups
+        self.fit = partial(fit_glm, link, sample.y, sample.weight)
+        sizes = np.bincount(sample.group, minlength=n_groups)
+        self.apart = ((sizes >= ENOUGH_ROWS) & (sizes < len(sample)))[sample.group]
+        self.intercept = Terms(np.ones((len(sample), 1)), np.array([_FREE]))
+        self.levels = self.by_group([self.apart], [_LEVEL[link]])
+
+    def by_group(self, columns: list[Array], priors: list[float]) -> GroupTerms | None:
+        if not self.apart.any():
+            return None
+        design = np.column_stack(columns).astype(float)
+        return GroupTerms(design, np.array(priors), self.sample.group, self.n_groups)
+
+    def blend(
+        self, common: Terms, scores: Terms, offset: Array | float, least_share: float
+    ) -> tuple[Array, Fit]:
+        """Return the scores' weights, none negative, and the fit that they give."""
+        fit, k = partial(self.fit, own=self.levels, offset=offset), len(scores.priors)
+        shares = fit(common.plus(scores.columns, scores.priors), n_positive=k).shared[-k:]
+        shares[shares < least_share * shares.max()] = 0
+        shares /= shares.sum() or 1
+        # The prior has evened out the shares. It should not hold back their sum.
+        blended = scores.columns @ shares
+        full = fit(common.plus(blended, _EFFECT / max(blended.std(), _CONSTANT)), n_positive=1)
+        return shares * full.shared[-1], full
+
+
 def calibrate(
     link: Link,
     scores: Array,
@@ -72,48 +125,41 @@ def calibrate(
     sample: Sample,
     n_groups: int,
     hurdle: Hurdle,
-    base: Array | None,
+    base: Base | None,
 ) -> Calibration:
-    """Regress y on the scores, with no negative weights, on top of an earlier estimate `base`.
-
-    If the scores' effect fails the `hurdle`, `base` stays exactly as it is.
-    """
+    """Regress y on the scores, with no negative weights, on top of any earlier estimate."""
+    regression = _Regression(link, sample, n_groups)
     centre = np.average(scores, axis=0, weights=sample.weight)
-    scores, offset = scores - centre, np.zeros(len(sample)) if base is None else base
-    fit = partial(fit_glm, link, sample.y, sample.weight)
-    common = Terms(np.column_stack([np.ones(len(sample)), offset]), np.array([_FREE, _TREND]))
-    sizes = np.bincount(sample.group, minlength=n_groups)
-    apart = ((sizes >= ENOUGH_ROWS) & (sizes < len(sample)))[sample.group]
+    scores, earlier = scores - centre, np.zeros(len(sample)) if base is None else base.score
+    models = Terms(scores, _SHARE * np.where(linear, 1, _support_for_curves(link, sample.y)))
 
-    def by_group(columns: list[Array], priors: list[float]) -> GroupTerms | None:
-        design = np.column_stack(columns).astype(float)
-        return GroupTerms(design, np.array(priors), sample.group, n_groups) if apart.any() else None
-
-    levels, k = by_group([apart], [_LEVEL[link]]), scores.shape[1]
-    null = fit(common, levels, offset=offset)
-    priors = _SHARE * np.where(linear, 1, _support_for_curves(link, sample.y))
-    shares = fit(common.plus(scores, priors), levels, offset=offset, n_positive=k).shared[-k:]
-    shares[shares < _WORTH_SCORING * shares.max()] = 0
-    shares /= shares.sum() or 1
-    # The prior has evened out the shares. It should not hold back their sum.
-    blended = scores @ shares
-    prior = _EFFECT / max(blended.std(), _CONSTANT)
-    full = fit(common.plus(blended, prior), levels, offset=offset, n_positive=1)
+    # What do the scores add?
+    common = regression.intercept.plus(earlier, _TREND)
+    null = regression.fit(common, regression.levels, offset=earlier)
+    blend, full = regression.blend(common, models, earlier, _WORTH_SCORING)
     saved = 2 * (null.loss - full.loss) / full.dispersion
-    saved /= design_effect(sample, (sample.y - full.mean) * blended)
-    blend = shares * full.shared[-1] * hurdle.believed(saved)
-
+    saved /= design_effect(sample, (sample.y - full.mean) * (scores @ blend))
+    believed, trend = hurdle.believed(saved), 0.0
     level, slope = np.zeros(n_groups), np.ones(n_groups)
-    if base is not None and not blend.any():
-        return Calibration(level, slope, 0.0, centre, blend)
-    signal = scores @ blend
-    own = by_group([apart, apart * signal], [_LEVEL[link], _SLOPE])
-    final = fit(common, own, offset=offset + signal)
-    intercept, trend = final.shared
+    if base is not None and base.footing is not Footing.SUSPECT and not believed * blend.any():
+        return Calibration(level, slope, trend, centre, 0 * blend)
+
+    if base is not None and base.footing is Footing.RIVAL:
+        # The scores saw the earlier columns too, and luck that flattered those would count twice.
+        common, rivals = regression.intercept, models.plus(earlier - earlier.mean(), _SHARE_OF_BASE)
+        weights, _ = regression.blend(common, rivals, 0.0, least_share=0)
+        blend, trend = weights[:-1], believed * (weights[-1] - 1)
+    blend = believed * blend
+
+    # Set the level, and give large groups a level and a slope of their own.
+    signal, apart = scores @ blend, regression.apart
+    own = regression.by_group([apart, apart * signal], [_LEVEL[link], _SLOPE])
+    final = regression.fit(common, own, offset=(1 + trend) * earlier + signal)
     if own is not None:
         level, steeper = final.own.T
         slope = np.maximum(1 + steeper, 0)
-    return Calibration(intercept + level, slope, float(trend), centre, blend)
+    trend += final.shared[1:].sum()  # it has no such term if the base has had its share
+    return Calibration(final.shared[0] + level, slope, float(trend), centre, blend)
 
 
 def _support_for_curves(link: Link, y: Array) -> float:
@@ -131,13 +177,22 @@ def design_effect(sample: Sample, errors: Array) -> float:
     return float(max(together / alone, 1)) if alone else 1.0
 
 
-def loss_and_slope(
-    link: Link, score: Array, sample: Sample, *, signed: bool
-) -> tuple[float, float]:
+class Merit(NamedTuple):
+    """How well one score does, once its level and slope are corrected."""
+
+    loss: float  # in the units of a log likelihood
+    slope: float
+
+
+def loss_and_slope(link: Link, score: Array, sample: Sample, *, signed: bool) -> Merit:
     """Correct one score's level and slope. Only a `signed` score may run against y."""
     if (std := score.std()) < _CONSTANT:
-        return np.inf, 0.0
+        return Merit(np.inf, 0.0)
     design = np.column_stack([np.ones(len(sample)), (score - score.mean()) / std])
     terms = Terms(design, np.array([_FREE, _FREE]))
     fit = fit_glm(link, sample.y, sample.weight, terms, n_positive=int(not signed))
-    return fit.loss, float(fit.shared[-1] / std)
+    # Where the noise is unknown, it is the logarithm of the loss that is a likelihood.
+    unknown_noise = sample.weight.sum() / 2 * np.log(fit.loss + _CONSTANT)
+    return Merit(
+        fit.loss if link.is_binary(sample.y) else unknown_noise, float(fit.shared[-1] / std)
+    )

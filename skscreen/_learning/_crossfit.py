@@ -9,10 +9,13 @@ import numpy as np
 
 from .._parallel import run_jobs
 from .._validation import Array
-from ._calibration import ENOUGH_ROWS, Calibration, Hurdle, calibrate, loss_and_slope
+from ._calibration import ENOUGH_ROWS, Base, Calibration, Hurdle, calibrate, loss_and_slope
 from ._inputs import Inputs
 from ._links import Link
 from ._pilot import Sample
+
+# The log loss that each further step of a path must save. With few rows, luck saves as much.
+_STEP_COST = 0.5
 
 
 class Learner(Protocol):
@@ -85,7 +88,7 @@ class CrossFitter:
         sample: Sample,
         *,
         hurdle: Hurdle,
-        base: Array | None = None,
+        base: Base | None = None,
         check: bool = False,
     ) -> Fitted:
         """Cross-fit the models, blend the best step of each, and refit those on every row."""
@@ -98,7 +101,7 @@ class CrossFitter:
         best = [_best_step(link, *pair, sample) for pair in zip(models, held_out, strict=True)]
         scores, slopes = np.column_stack([x.score for x in best]), np.array([x.slope for x in best])
         linear = np.array([model.linear for model in models])
-        offset = np.zeros(len(sample)) if base is None else base
+        offset = np.zeros(len(sample)) if base is None else base.score
 
         def blend(rows: Array | slice) -> Calibration:
             earlier = None if base is None else base[rows]
@@ -151,5 +154,5 @@ def _refit(link: Link, model: Learner, inputs: Inputs, sample: Sample) -> Learne
 
 def _best_step(link: Link, model: Learner, scores: Array, sample: Sample) -> _Best:
     fits = [loss_and_slope(link, score, sample, signed=model.frozen) for score in scores.T]
-    step = fits.index(min(fits))
-    return _Best(model.ending_at(step), scores[:, step], fits[step][1])
+    step = int(np.argmin([fit.loss + _STEP_COST * step for step, fit in enumerate(fits)]))
+    return _Best(model.ending_at(step), scores[:, step], fits[step].slope)

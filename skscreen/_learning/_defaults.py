@@ -85,7 +85,7 @@ def for_outcomes(link: Link, y: Array, seed: int, *, after: bool) -> list[Any]:
         _ridge(link, y),
         lasso,
         _kernel(link, y, seed),
-        _trees(y, rounds, 4 if after else 3, seed),
+        _trees(y, rounds, _depth_for(len(y)) if after else 3, seed),
         # A forest is slow to score, and the first estimate is made for every applicant.
         *([_forest(y, seed)] if after else []),
     ]
@@ -116,14 +116,19 @@ def _trees(y: Array, rounds: tuple[int, ...], depth: int, seed: int) -> PathMode
         "max_depth": depth,
         # Fewer rounds must take longer steps to get as far.
         "learning_rate": min(_REACH / rounds[-1], _LONGEST_STEP),
-        # Large leaves, and a part of the columns for each split, smooth as a forest does.
-        "min_samples_leaf": int(np.clip(np.sqrt(len(y)) / 2, 4, 200)),
+        # Leaves that grow with the pilot, and some columns for each split, smooth as a forest does.
+        "min_samples_leaf": int(np.clip(np.sqrt(len(y)) / 4, 5, 200)),
         "max_features": 0.4,
-        "l2_regularization": 3.0,
+        "l2_regularization": 1.0,
         "max_bins": 63,
         "random_state": seed,
     }
     return PathModel(Boosting(rounds, _MOST_COLUMNS, options), len(rounds))
+
+
+def _depth_for(n_rows: int) -> int:
+    """Return the depth at which an even tree's leaves hold a few dozen rows."""
+    return int(np.clip(np.log2(n_rows / 32), 4, 7))
 
 
 def _forest(y: Array, seed: int) -> PathModel:

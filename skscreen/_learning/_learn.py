@@ -9,7 +9,7 @@ import numpy as np
 from .._tables._encoding import Encoder
 from .._validation import Array
 from . import _forms
-from ._calibration import Hurdle
+from ._calibration import Base, Footing, Hurdle
 from ._candidates import check_estimator
 from ._crossfit import Fitted
 from ._defaults import for_results
@@ -26,7 +26,7 @@ from ._spread import Spread, fit_spread
 from ._study import Study, profile
 
 # A weak first estimate still ranks applicants, but trusting it too far funds them unscreened.
-_HURDLE_BEFORE = Hurdle(least=1, doubt=8)
+_HURDLE_BEFORE = Hurdle(least=1, doubt=12)
 # Screening costs money, so it must show what useless columns seldom do.
 _HURDLE_AFTER = Hurdle(least=4.5)
 
@@ -132,8 +132,10 @@ def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample
     encoder = Encoder(study.schema, rows, study.columns)
     inputs = Inputs.of(encoder, rows)
     kinds = study.candidates.for_stage(encoder, inputs, seen, screened[screened], after=True)
+    # A user's own first estimate may rest on far more than this pilot.
+    footing = Footing.RIVAL if study.pilot.estimator is None else Footing.KEPT
     fitted = study.fitter.fit(
-        link, kinds, inputs, seen, hurdle=_HURDLE_AFTER, base=base, check=True
+        link, kinds, inputs, seen, hurdle=_HURDLE_AFTER, base=Base(base, footing), check=True
     )
     checked[screened] = link.inverse(fitted.checked - base + before.checked[screened])
     return After(encoder, fitted.stage), replace(seen, y=link.inverse(fitted.score)), checked
@@ -160,7 +162,7 @@ def _consistency(
         inputs[screened],
         results,
         hurdle=_HURDLE_BEFORE,
-        base=before.score[screened],
+        base=Base(before.score[screened]),
     )
     refinement = Refinement(fitted.stage, float(screened.mean()))
     refined = np.empty(len(screened))
