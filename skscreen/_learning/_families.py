@@ -17,6 +17,11 @@ FAMILIES = ("auto", "empirical", "beta", "normal", "bernoulli")
 _ATOMS = 128
 _WINDOW = 300  # pilot rows behind one empirical shape
 _MOST_SHAPES = 9  # for each group
+# Cells of probabilities: so many for each unit of logit or of log spread, out to so many units.
+_STEPS, _REACH = 12, 12
+_CLIPPINGS = 6  # each at least halves what the last one left wrong
+_MOST_STRETCH = 1.5  # beyond this, a shape would be piled up at the bounds and be another shape
+_FLAT = 1e-9  # a spread that is rounding
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,7 @@ def _atoms(values: Array, weight: Array) -> Array:
     mass = np.r_[0, np.cumsum(weight[order])] / weight.sum()
     partial = np.r_[0, np.cumsum((weight * values)[order])] / weight.sum()
     atoms = np.diff(np.interp(np.linspace(0, 1, _ATOMS + 1), mass, partial)) * _ATOMS
-    return (atoms - atoms.mean()) / atoms.std() if atoms.std() > 1e-9 else np.zeros(_ATOMS)
+    return (atoms - atoms.mean()) / atoms.std() if atoms.std() > _FLAT else np.zeros(_ATOMS)
 
 
 @dataclass(frozen=True)
@@ -102,18 +107,31 @@ class Family:
 def _within_bounds(
     tables: Array, table: Array, mean: Array, std: Array
 ) -> tuple[Array, Array, Array]:
-    """Clip the shapes into [0, 1], once for each cell of similar means and spreads."""
-    level = np.rint(8 * special.logit(np.clip(mean, 1e-5, 1 - 1e-5))).astype(int)
-    width = np.rint(4 * np.log(np.clip(std, 1e-6, 1))).astype(int)
-    keys, cell = np.unique((table * 256 + level + 128) * 64 - width, return_inverse=True)
-    centre = special.expit((keys // 64 % 256 - 128) / 8)[:, None]
-    spread = np.exp(-(keys % 64) / 4)[:, None]
-    free = centre + spread * tables[keys // (64 * 256)]
-    for _ in range(8):  # clipping moves the mean, so move the table back
-        free += centre - np.clip(free, 0, 1).mean(axis=1, keepdims=True)
-    clipped = np.clip(free, 0, 1)
-    clipped = (clipped - clipped.mean(axis=1, keepdims=True)) / spread
-    down, up = np.maximum(-clipped[:, 0], 1e-12), np.maximum(clipped[:, -1], 1e-12)
+    """Fit the shapes into [0, 1], once for each cell of similar means and spreads.
+
+    Return the cells' tables, and each applicant's cell and scale.
+    """
+    level = np.rint(_STEPS * np.clip(special.logit(mean), -_REACH, _REACH)).astype(int)
+    width = np.rint(-_STEPS * np.log(np.clip(std, np.exp(-_REACH), 1))).astype(int)
+    grid = len(tables), 2 * _STEPS * _REACH + 1, _STEPS * _REACH + 1
+    cells, cell = np.unique(
+        np.ravel_multi_index((table, level + _STEPS * _REACH, width), grid), return_inverse=True
+    )
+    table, level, width = np.unravel_index(cells, grid)
+    centre = special.expit(level / _STEPS - _REACH)[:, None]
+    spread = np.exp(-width / _STEPS)[:, None]
+
+    # Clipping moves the mean and narrows the spread, so move and stretch the table back.
+    shapes, shift, stretch = tables[table], centre, spread
+    for _ in range(_CLIPPINGS):
+        clipped = np.clip(shift + stretch * shapes, 0, 1)
+        found = clipped.mean(axis=1, keepdims=True)
+        clipped -= found
+        narrowed = np.sqrt((clipped**2).mean(axis=1, keepdims=True)) / spread
+        shift = shift + centre - found
+        stretch = np.minimum(stretch / np.maximum(narrowed, _FLAT), _MOST_STRETCH * spread)
+    clipped /= spread
+    down, up = np.maximum(-clipped[:, 0], _FLAT), np.maximum(clipped[:, -1], _FLAT)
     return clipped, cell, np.minimum(std, np.minimum(mean / down[cell], (1 - mean) / up[cell]))
 
 
@@ -124,7 +142,7 @@ def choose_family(
     parametric, result = Family("beta" if bounded else "normal", bounded), sample.y
     if name not in ("auto", "empirical"):
         return Family(name, bounded)
-    residual = (result - mean) / np.maximum(std, 1e-12)
+    residual = (result - mean) / np.maximum(std, _FLAT)
 
     def empirical(rows: Array) -> Family:
         shapes = Shapes.fit(mean[rows], residual[rows], sample.subset(rows), n_groups)
