@@ -42,8 +42,8 @@ def boosting(X, y, screening_features):
 def fit(folder):
     for n, target in ((2_000, 3), (20_000, 4)):
         X, y, allocator = taiwan_rows(folder, n)
-        ours = seconds(lambda X=X, y=y, model=allocator: model.fit(X, y), 1)[0]
-        plain = seconds(lambda X=X, y=y, a=allocator: boosting(X, y, a.screening_features), 1)[0]
+        ours = seconds(lambda X=X, y=y, model=allocator: model.fit(X, y))[0]
+        plain = seconds(lambda X=X, y=y, a=allocator: boosting(X, y, a.screening_features))[0]
         report(f"fit on {n:,} rows ({ours:.1f} s) / boosting", ours / plain, at_most=target)
 
 

@@ -26,7 +26,6 @@ _NEWTON_STEPS = 8  # at most, for each penalty. From the last one's answer, thre
 _SETTLED = 0.05  # a change in the scores, after which Newton's next step would be invisible
 _LONGEST_STEP = 3.0  # in a typical score. A longer one may overshoot where outcomes are separable
 _MOST_RIDGE_COLUMNS = 1_000  # the work grows with their cube
-_MOST_TREE_ROWS = 4_000  # for each tree of a forest. Larger pilots are left to boosting
 _WIDE = 300  # columns, from which only the first step is taken: a fit by least squares
 _LANDMARKS_EACH, _MOST_LANDMARKS = 10, 100  # of a kernel: for each column, and in all
 MOST_LEVELS = 255  # of a category, that scikit-learn's trees can split
@@ -223,6 +222,7 @@ class Forest:
     """A small random forest, which has one step. It is steadier than boosting on noisy outcomes."""
 
     most_columns: int
+    most_rows: int  # for each tree
     options: dict[str, Any]
     kept: Any = None
     forest: Any = None
@@ -231,7 +231,7 @@ class Forest:
 
     def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
         """Fit the mean of y."""
-        kept, n_rows = strongest(X, y, weight, self.most_columns), min(len(y), _MOST_TREE_ROWS)
+        kept, n_rows = strongest(X, y, weight, self.most_columns), min(len(y), self.most_rows)
         forest = RandomForestRegressor(max_samples=n_rows, **self.options)
         forest.fit(X[:, kept], y, sample_weight=weight if np.ptp(weight) else None)
         mean = float(np.average(y, weights=weight))
