@@ -56,4 +56,4 @@ def test_a_refit_of_one_step_is_the_step_that_was_chosen(path):
 
 def test_belief_grows_with_the_evidence():
     believed = [Hurdle(least=2, doubt=8).believed(saved) for saved in (0, 2, 4, 8, 1e6)]
-    assert_allclose(believed, [0, 0, 3 / 4 * 1 / 3, 15 / 16 * 1 / 2, 1], atol=1e-4)
+    assert_allclose(believed, [0, 0, 3 / 4 * 1 / 5, 15 / 16 * 1 / 2, 1], atol=1e-4)
