@@ -49,6 +49,13 @@ def as_number(value: Any, name: str, *, minimum: float = -np.inf) -> float:
     return float(value)
 
 
+def check_confidence(value: Any, name: str = "confidence") -> float:
+    """Check the level of an interval or of a promise."""
+    if not 0 < as_number(value, name) < 1:
+        raise ValueError(f"{name} must be between 0 and 1, such as 0.9; got {value}.")
+    return float(value)
+
+
 def as_count(value: Any, name: str, *, minimum: int = 1) -> int:
     """Check one whole number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:

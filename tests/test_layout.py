@@ -22,6 +22,7 @@ LAYERS = [
     ["_learning"],
     ["_tables"],
     ["_results"],
+    ["_promises"],
     ["_decisions"],
     ["_solver"],
     ["_problem"],

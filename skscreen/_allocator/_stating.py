@@ -10,11 +10,11 @@ import numpy as np
 
 from .._learning._links import Link
 from .._learning._pool_check import PoolCheck
-from .._problem import Problem, problem_from, statement_of
+from .._problem import Evidence, Problem, problem_from, statement_of
 from .._problem._base import check_constraints, fitted_to, rows_of
 from .._problem._problem import check_budget
 from .._tables import _terms
-from .._validation import Array, as_number
+from .._validation import Array, as_number, is_repeated
 from ._applicants import Applicants
 
 _AMOUNTS = ("screening_cost", "allocation_cost", "response_rate")
@@ -70,10 +70,12 @@ def state(
     }
     mean, std = model.estimate(pool.known, pool.group.learned, screenable)
     checks = [pool.pool_check(term_columns(allocator), weights)]
+    on_file = np.broadcast_to(False, len(pool))
     if roles.revealed and not screenable.all():
-        on_file = pool.results(~screenable, "Judging applicants who are not screenable")
-        mean[on_file.positions] = pool.after_screening(on_file)
-        checks.append(pool.results_check(on_file, roles.revealed))
+        results = pool.results(~screenable, "Judging applicants who are not screenable")
+        mean[results.positions] = pool.after_screening(results)
+        checks.append(pool.results_check(results, roles.revealed))
+        on_file = np.bincount(results.positions, minlength=len(pool)) > 0
 
     outcomes = worth(model.scale.to_y(0.0)), worth(model.scale.to_y(1.0))
     problem = Problem(
@@ -86,10 +88,26 @@ def state(
         weights=weights,
         **amounts,
     )
-    return _with_limits(allocator, pool, problem), checks
+    return _with_limits(allocator, pool, problem, _evidence(pool, mean, worth, on_file)), checks
 
 
-def _with_limits(allocator: Any, pool: Applicants, problem: Problem) -> Problem:
+def _evidence(pool: Applicants, estimate: Array, worth: Worth, on_file: Array) -> Evidence:
+    """Put the pilot's record in the terms of this pool."""
+    model, number = pool.model, {label: i for i, label in enumerate(pool.groups.labels)}
+    renumbered = np.array([number.get(label, -1) for label in pool.fitted.labels.values])
+    slope = np.asarray(worth.slope)
+    slope = slope[:1] if slope.ndim and is_repeated(slope) else slope
+    return Evidence(
+        pilot=replace(model.record, group=renumbered[model.record.group]),
+        learned_in=model.grouping.number(pool.groups.labels),
+        estimate=estimate,
+        slope=np.broadcast_to(slope * model.scale.unit, len(pool)),
+        on_file=on_file,
+        is_chance=model.scale.link is Link.LOGIT,
+    )
+
+
+def _with_limits(allocator: Any, pool: Applicants, problem: Problem, evidence: Evidence) -> Problem:
     """Add the groups, and the limits scaled to this pool."""
     statement = statement_of(problem)
     members = replace(statement.pool, part=pool.codes)
@@ -109,6 +127,7 @@ def _with_limits(allocator: Any, pool: Applicants, problem: Problem) -> Problem:
             groups=groups,
             budget=budget and budget * factor,
             constraints=tuple(fitted_to(constraints, groups, factor)),
+            evidence=evidence,
             fingerprint=pool.fingerprints(),
             watched=bool(set(pool.roles.groups) & set(pool.roles.hidden)),
         )

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._problem import PilotRecord
 from .._tables._encoding import Encoder
 from .._validation import Array
 from . import _forms
@@ -101,6 +102,16 @@ def _learn(study: Study) -> PilotModel:
             std[screened],
             results.y,
             results.weight,
+        ),
+        record=PilotRecord(
+            group=study.reported,
+            learned_in=study.sample.group,
+            before=checked.before,
+            after=np.where(screened, checked.after, np.nan),
+            outcome=study.sample.y,
+            weight=study.sample.weight,
+            cluster=study.sample.cluster,
+            unfamiliar=np.zeros(len(screened), dtype=bool),
         ),
         notes=study.notes,
     )

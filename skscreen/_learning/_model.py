@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._problem import PilotRecord
 from .._tables._cells import has_result
 from .._tables._drift import Profile
 from .._tables._encoding import Encoder
@@ -77,6 +78,7 @@ class PilotModel:
     family: Family
     diagnostics: dict[str, Array]
     held_out: HeldOut
+    record: PilotRecord  # its groups are the pilot's own
     notes: list[str]
 
     @property

@@ -9,6 +9,7 @@ from ._constraints import (
     GroupUtility,
     ScreeningCount,
 )
+from ._evidence import Evidence, PilotRecord
 from ._groups import Groups
 from ._limits import Limits
 from ._policy import Policy, Solution
@@ -25,12 +26,14 @@ __all__ = [
     "Amounts",
     "BadRate",
     "Bracket",
+    "Evidence",
     "GroupCount",
     "GroupSpending",
     "GroupUtility",
     "Groups",
     "Limits",
     "Outcomes",
+    "PilotRecord",
     "Policy",
     "Pool",
     "Prices",

@@ -8,7 +8,7 @@ from dataclasses import fields, replace
 from typing import Any, ClassVar, Self
 
 from .._stored_labels import decode, encode
-from .._validation import Array, as_number, plain
+from .._validation import Array, as_number, check_confidence, plain
 from ..exceptions import InfeasibleError
 from ._groups import NOBODY, Groups, tidy
 from ._rows import Row
@@ -49,6 +49,9 @@ class Constraint(ABC):
                     '{"region": ["south", "east"]}, which counts those groups together.'
                 )
             object.__setattr__(self, name, tidy(selection))
+        confidence = self._given().get("confidence")
+        if confidence is not None:
+            check_confidence(confidence, f"{kind}'s confidence")
         if not self._bounds():
             raise ValueError(f"{kind} needs {' or '.join(minimums)}.")
         for name, value in self._bounds().items():
@@ -59,7 +62,8 @@ class Constraint(ABC):
         return {name: plain(value) for name, value in given.items() if value is not None}
 
     def _bounds(self) -> dict[str, float]:
-        return {name: x for name, x in self._given().items() if name not in self._selections}
+        others = (*self._selections, "confidence")
+        return {name: x for name, x in self._given().items() if name not in others}
 
     def _scaled(self, factor: float) -> Self:
         bounds = {name: x * factor for name, x in self._bounds().items() if self._is_total}
@@ -101,6 +105,12 @@ def check_constraints(constraints: Any) -> tuple[Constraint, ...]:
 def rows_of(constraints: Iterable[Constraint], groups: Groups) -> list[Row]:
     """State some constraints for a pool's groups."""
     return [row for constraint in constraints for row in constraint._rows(groups)]
+
+
+def with_bound(constraint: Constraint, bound: float) -> Constraint:
+    """Change the one bound of a constraint."""
+    (name,) = constraint._bounds()
+    return replace(constraint, **{name: bound})  # type: ignore[type-var]
 
 
 def names_groups(constraints: Iterable[Constraint]) -> bool:

@@ -40,28 +40,43 @@ class GroupUtility(Constraint):
         The floor.
     exactly : float, optional
         The target, zero or more, reached at the least cost. Give this or `at_least`.
+    confidence : float, optional
+        The chance with which what the group really receives must reach the floor. The plan adds
+        the least margin that gives it. Without one, a floor that binds is met about half the time.
 
     Examples
     --------
-    >>> GroupUtility("thin", at_least=50_000)
-    GroupUtility('thin', at_least=50000)
+    >>> GroupUtility("thin", at_least=50_000, confidence=0.9)
+    GroupUtility('thin', at_least=50000, confidence=0.9)
     """
 
     group: Any
     at_least: float | None = None
     exactly: float | None = None
+    confidence: float | None = None
 
     def __post_init__(self) -> None:
         self._check(at_least=float("-inf"), exactly=0)
         if len(self._bounds()) > 1:
             raise ValueError("GroupUtility takes at_least or exactly, not both.")
+        if self.exactly is not None and self.confidence is not None:
+            raise ValueError(
+                "An exact target has no room for a margin. Use at_least with confidence."
+            )
 
     def _rows(self, groups: Groups) -> Iterator[Row]:
         who, received = describe(self.group), [Term(Amount.UTILITY, self._select(groups))]
         for sense, bound in ((Sense.AT_LEAST, self.at_least), (Sense.EXACTLY, self.exactly)):
             if bound is not None:
-                advice = _can_get(who, "utility")
-                yield Row(f"{who} utility", "utility_floor", received, sense, bound, advice=advice)
+                yield Row(
+                    f"{who} utility",
+                    "utility_floor",
+                    received,
+                    sense,
+                    bound,
+                    advice=_can_get(who, "utility"),
+                    confidence=self.confidence,
+                )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -216,6 +231,9 @@ class BadRate(Constraint):
         The cap, from 0 to 1.
     group : label or mapping, optional
         As in :class:`GroupUtility`. By default, everyone.
+    confidence : float, optional
+        The chance with which the real bad rate must stay within the cap, as in
+        :class:`GroupUtility`.
 
     Examples
     --------
@@ -225,6 +243,7 @@ class BadRate(Constraint):
 
     at_most: float
     group: Any = None
+    confidence: float | None = None
 
     _is_total = False
 
@@ -237,4 +256,12 @@ class BadRate(Constraint):
         subject = "bad rate" if self.group is None else f"{describe(self.group)} bad rate"
         members = self._select(groups)
         bad, funded = Term(Amount.BAD_OUTCOMES, members), Term(Amount.ALLOCATIONS, members)
-        yield Row(subject, "bad_rate_cap", [bad], Sense.AT_MOST, self.at_most, per=[funded])
+        yield Row(
+            subject,
+            "bad_rate_cap",
+            [bad],
+            Sense.AT_MOST,
+            self.at_most,
+            per=[funded],
+            confidence=self.confidence,
+        )

@@ -59,7 +59,7 @@ class Limits:
             part=np.concatenate([np.zeros(0, np.intp), *(term.groups for _, term in terms)]),
             coefficient=np.repeat(np.array([term.factor for _, term in terms], dtype=float), sizes),
         )
-        required = np.array([0 if row.per else row.sign * row.bound for row in rows], dtype=float)
+        required = np.array([0 if row.per else row.sign * row.aim for row in rows], dtype=float)
         return cls(tuple(rows), entries[entries.coefficient != 0], required, n_groups)
 
     def __len__(self) -> int:

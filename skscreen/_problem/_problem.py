@@ -224,6 +224,7 @@ class Problem:
             "budget": budget,
             "constraints": constraints,
             "net_of_screening": net,
+            "margins": None,
         }
         return problem_from(dataclasses.replace(old, pool=pool, groups=groups, **terms))
 

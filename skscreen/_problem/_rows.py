@@ -43,6 +43,8 @@ class Row:
     per: Sequence[Term] = ()
     advice: str = ""  # a sentence for InfeasibleError, with "{edge}" for the best that can be had
     is_budget: bool = False
+    confidence: float | None = None  # the chance with which what really happens must meet it
+    margin: float = 0.0  # by which a plan aims inside the bound, to have that chance
 
     @property
     def name(self) -> str:
@@ -55,6 +57,16 @@ class Row:
         return -1 if self.sense is Sense.AT_MOST else 1
 
     @property
+    def aim(self) -> float:
+        """The bound with its margin, which is what plans and allocations keep."""
+        return self.bound + self.sign * self.margin
+
+    @property
+    def is_promise(self) -> bool:
+        """Whether it takes the outcomes to tell if the row was met."""
+        return any(term.amount in (Amount.UTILITY, Amount.BAD_OUTCOMES) for term in self.measure)
+
+    @property
     def is_cap(self) -> bool:
         """Whether doing less for anyone can only help. `allocate` never passes such a row."""
         counted = all(
@@ -65,9 +77,7 @@ class Row:
     def signed_terms(self) -> list[Term]:
         """Return the terms of the row's slack, but for its constant."""
         own = [Term(x.amount, x.groups, self.sign * x.factor) for x in self.measure]
-        return own + [
-            Term(x.amount, x.groups, -self.sign * self.bound * x.factor) for x in self.per
-        ]
+        return own + [Term(x.amount, x.groups, -self.sign * self.aim * x.factor) for x in self.per]
 
 
 def total_of(terms: Sequence[Term], totals: Amounts) -> float:

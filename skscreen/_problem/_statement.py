@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from .._validation import Array
 from ._amounts import Amount, Amounts
-from ._base import Constraint, rows_of
+from ._base import Constraint, rows_of, with_bound
 from ._constraints import budget_row
+from ._evidence import Evidence
 from ._groups import Groups
 from ._limits import Limits
 from ._pool import Pool
@@ -32,11 +33,18 @@ class Statement:
     fingerprint: Array | None = None
     # Whether the groups are there to be reported on, and sway nothing unless constrained.
     watched: bool = False
+    evidence: Evidence | None = None  # None for a problem made by hand
+    margins: Array | None = None  # for each row, once a plan has settled them
     limits: Limits = field(init=False)
 
     def __post_init__(self) -> None:
         budget = [] if self.budget is None else [budget_row(self.budget, self.groups)]
-        limits = Limits.of(budget + rows_of(self.constraints, self.groups), len(self.groups))
+        rows = budget + rows_of(self.constraints, self.groups)
+        if self.margins is not None:
+            rows = [
+                replace(row, margin=float(x)) for row, x in zip(rows, self.margins, strict=True)
+            ]
+        limits = Limits.of(rows, len(self.groups))
         object.__setattr__(self, "limits", limits)
         self._check_outcomes()
         for target in (
@@ -53,6 +61,13 @@ class Statement:
     def objective(self, totals: Amounts) -> Array:
         """Return the utility that counts, for each of some totals."""
         return totals.utility - self.net_of_screening * totals.screening_cost
+
+    def with_bound(self, i: int, bound: float) -> Statement:
+        """Change the bound of row i, which must come from a constraint that has no other."""
+        owners = [k for k, x in enumerate(self.constraints) for _ in rows_of([x], self.groups)]
+        constraints, k = list(self.constraints), owners[i - (self.budget is not None)]
+        constraints[k] = with_bound(constraints[k], bound)
+        return replace(self, constraints=tuple(constraints))
 
     def _check_outcomes(self) -> None:
         limits, outcomes = self.limits, self.pool.outcomes

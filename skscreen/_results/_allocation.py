@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._decisions import Decisions
 from .._problem import problem_from
+from .._promises import Funding, Outlook
 from .._tolerances import GAP, ROUNDING
 from .._validation import Array
 from .._warnings import warn
@@ -187,6 +188,10 @@ class Allocation(Report):
 
         return _archive.read(path, "allocation", _storage.VERSION, parse)
 
+    def _look_ahead(self) -> Outlook:
+        funding = Funding.decided(self.allocated, self._revealed)
+        return Outlook(self._statement, funding, self._totals)
+
     def _headline(self) -> str:
         silent = f"; {self.no_result.sum():,} screened gave no result" * bool(self.no_result.any())
         return (
@@ -198,7 +203,7 @@ class Allocation(Report):
 
 def warn_of_shortfalls(allocation: Allocation) -> None:
     """Warn of each limit that an allocation misses."""
-    slack, rows = allocation.limits()["slack"], allocation._statement.limits
+    slack, rows = allocation._limits()["slack"], allocation._statement.limits
     missed = slack[(slack < 0) & ~rows.is_cap]
     if len(missed):
         misses = "; ".join(

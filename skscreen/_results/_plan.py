@@ -12,6 +12,7 @@ import pandas as pd
 from .._decisions import Decisions, Lottery, decide
 from .._labels import align
 from .._problem import COST, Problem, Row, Solution, problem_from
+from .._promises import Outlook
 from .._tolerances import CAP, ROUNDING
 from .._validation import (
     Array,
@@ -92,7 +93,7 @@ class Plan(Report):
     @property
     def prices(self) -> pd.Series:
         """The price of the budget and of each constraint."""
-        return self.limits()["price"]
+        return self._limits()["price"]
 
     @property
     def budget_price(self) -> float:
@@ -388,6 +389,9 @@ class Plan(Report):
         """
         statement, solution = _archive.read(path, "plan", _storage.VERSION, _storage.restored)
         return cls(problem_from(statement), solution)
+
+    def _look_ahead(self) -> Outlook:
+        return Outlook.of_plan(self._statement, self._solution)
 
     def _headline(self) -> str:
         return (

@@ -22,4 +22,5 @@ def as_text(headline: str, tables: list[pd.DataFrame]) -> str:
 def as_html(headline: str, tables: list[pd.DataFrame]) -> str:
     """Lay out a result for a notebook. Labels are escaped, and kept from MathJax."""
     body = "".join(t.to_html(float_format=number, max_rows=60, escape=True) for t in tables)
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(headline)}</p>{body}</div>'
+    lines = "".join(f"<p>{html.escape(line)}</p>" for line in headline.splitlines())
+    return f'<div class="tex2jax_ignore mathjax_ignore">{lines}{body}</div>'

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._problem import Amount, Problem, statement_of
+from .._problem import Amount, Problem, problem_from, statement_of
 from .._problem._prices import screening_values
+from .._promises import solution_with_margins
 from .._solver import best_solution
 from .._warnings import warn
-from ..exceptions import SlackBudgetWarning
+from ..exceptions import PilotWarning, SlackBudgetWarning
 from ._plan import Plan, solution_of
 from ._printing import number
+from ._tables import outlook_of
 
 _SAMPLE = 1_000  # applicants, among whom impossible chances are sought
+_SOME_UNFAMILIAR = 0.05  # of those funded. Fewer cannot sway the earnings much
 _IMPOSSIBLE = 0.005  # of a bad rate: an error from which a cap on it cannot be trusted
 
 
@@ -51,7 +55,7 @@ def solve(
     Raises
     ------
     InfeasibleError
-        If no policy meets the limits.
+        If no policy meets the limits, or meets them with their confidence.
     SolverError
         If the solver is missing, stops, hangs or gives a wrong answer.
 
@@ -61,6 +65,8 @@ def solve(
         If ``"auto"`` cannot close the gap to `Plan.upper_bound`.
     SlackBudgetWarning
         If money is to spare, and the plan pays more for screening than it adds.
+    PilotWarning
+        If the plan funds people unlike any whose outcome the pilot saw.
 
     Examples
     --------
@@ -75,14 +81,32 @@ def solve(
     if isinstance(thresholds, str):  # a grid's thresholds do not say what screening is worth
         _warn_of_idle_fees(plan)
     _warn_of_impossible_chances(plan)
+    _warn_of_unfamiliar_people(plan)
     return plan
 
 
-def solve_quietly(problem: Problem, **options: Any) -> Plan:
+def solve_quietly(problem: Problem, *, advise: bool = True, **options: Any) -> Plan:
     """Solve, with no warning about fees. Scores and evaluations account for those themselves."""
     if not isinstance(problem, Problem):
         raise TypeError(f"solve takes a Problem, got {type(problem).__name__}.")
-    return Plan(problem, best_solution(statement_of(problem), **options))
+    statement, solution = solution_with_margins(
+        statement_of(problem), partial(best_solution, **options), advise=advise
+    )
+    return Plan(problem_from(statement), solution)
+
+
+def _warn_of_unfamiliar_people(plan: Plan) -> None:
+    """Warn if the plan rests on people of a kind whose outcomes the pilot never saw."""
+    evidence = statement_of(plan.problem).evidence
+    if evidence is None or not evidence.pilot.unfamiliar.any():
+        return
+    if (share := outlook_of(plan).unfamiliar_share()) > _SOME_UNFAMILIAR:
+        warn(
+            f"About {share:.0%} of those whom this plan funds are unlike anyone whose outcome the "
+            "pilot saw: such people were next to never funded. Their estimates are extrapolated. "
+            "Fund some of them at random in the next pilot, or leave them out of the pool.",
+            PilotWarning,
+        )
 
 
 def _warn_of_idle_fees(plan: Plan) -> None:

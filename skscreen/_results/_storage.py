@@ -13,7 +13,9 @@ from .._decisions import Decisions
 from .._problem import (
     Amounts,
     Bracket,
+    Evidence,
     Groups,
+    PilotRecord,
     Policy,
     Prices,
     Problem,
@@ -24,7 +26,7 @@ from .._problem import (
 from .._problem._base import check_constraints, constraint_kinds, from_stored_form, stored_form
 from .._stored_labels import decode, decode_index, encode, encode_index
 from .._tolerances import GAP
-from .._validation import Array, is_repeated
+from .._validation import Array, as_floats, is_repeated
 from ..distributions import Discrete, Distribution
 from ..distributions._access import STORABLE, restore, stored_arrays
 from ._archive import DAMAGE, Archive, ImpossibleError
@@ -32,6 +34,7 @@ from ._archive import DAMAGE, Archive, ImpossibleError
 VERSION = 2
 # The order of a group's prices in a file. Version 1 has the first three.
 _PRICES = ("allocation_cost", "allocations", "screenings", "screening_cost", "bad_outcomes")
+_EVIDENCE_BY_ROW = ("estimate", "slope", "on_file")
 
 
 def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -55,12 +58,17 @@ def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], di
         by_row |= {"utility_bad": pool.outcomes.bad, "utility_good": pool.outcomes.good}
     if statement.fingerprint is not None:
         by_row["fingerprint"] = statement.fingerprint
+    if (evidence := statement.evidence) is not None:
+        by_row |= {f"evidence_{name}": getattr(evidence, name) for name in _EVIDENCE_BY_ROW}
     arrays = {name: array[:1] if is_repeated(array) else array for name, array in by_row.items()}
     arrays |= {f"distribution_{name}": array for name, array in shared.items()}
     # In full, so that the file's size vouches for the pool's.
     arrays |= {f"policy_{x.name}": getattr(solution.policy, x.name) for x in fields(Policy)}
     arrays["rules"] = np.array([_table_of(x) for x in (bracket.low, bracket.middle, bracket.high)])
     arrays["prices"] = solution.duals
+    if evidence is not None:
+        arrays |= {f"pilot_{x.name}": getattr(evidence.pilot, x.name) for x in fields(PilotRecord)}
+        arrays["evidence_learned_in"] = evidence.learned_in
     header = {
         "format": "skscreen-plan",
         "version": VERSION,
@@ -74,6 +82,8 @@ def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], di
         "watched": statement.watched,
         "has_utility": pool.outcomes is not None,
         "has_fingerprint": statement.fingerprint is not None,
+        "evidence": evidence and {"is_chance": evidence.is_chance},
+        "margins": None if statement.margins is None else statement.margins.tolist(),
         "constraints": list(map(stored_form, statement.constraints)),
         "index": encode_index(statement.index, "index", arrays),
     }
@@ -191,6 +201,29 @@ def _statement(archive: Archive) -> Statement:
         net_of_screening=bool(header.get("net_of_screening")),
         fingerprint=_by_row(archive, "fingerprint") if header.get("has_fingerprint") else None,
         watched=bool(header.get("watched")),
+        evidence=_evidence(archive, len(labels)) if header.get("evidence") else None,
+        margins=header.get("margins") and as_floats(header["margins"], "margins", minimum=0),
+    )
+
+
+def _evidence(archive: Archive, n_groups: int) -> Evidence:
+    pilot = PilotRecord(*(archive[f"pilot_{x.name}"] for x in fields(PilotRecord)))
+    learned_in, n = archive["evidence_learned_in"], len(pilot)
+    _require(
+        all(x.shape == (n,) for x in vars(pilot).values())
+        and learned_in.shape == (n_groups,)
+        and ((pilot.group >= -1) & (pilot.group < n_groups) & (pilot.weight > 0)).all()
+        and all(
+            x.dtype.kind == "i" and x.min() >= 0
+            for x in (pilot.cluster, pilot.learned_in, learned_in)
+        )
+        and np.isfinite(pilot.before).all(),
+        "its record of the pilot does not fit together",
+    )
+    archive.allow(max(pilot.cluster.max(), pilot.learned_in.max()), "pilot rows")
+    by_row: dict[str, Any] = {x: _by_row(archive, f"evidence_{x}") for x in _EVIDENCE_BY_ROW}
+    return Evidence(
+        pilot, learned_in, is_chance=bool(archive.header["evidence"]["is_chance"]), **by_row
     )
 
 

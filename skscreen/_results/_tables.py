@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,14 @@ import pandas as pd
 from .._problem import Amount, Amounts, Prices, Problem, Statement, statement_of
 from .._problem._prices import screening_values
 from .._problem._rows import total_of
+from .._promises import Outlook
 from .._tolerances import CAP, FLOOR
-from .._validation import Array
+from .._validation import Array, check_confidence
 from ..distributions._access import tail_at
-from ._printing import as_html, as_text
+from ._printing import as_html, as_text, number
 
 _FIRST_LIMITS = ("budget", "screening_cap", "utility_floor", "count_floor", "count_cap")
+_PRINTED_LEVEL = 0.9
 _PRINTED = ["applicants", "screened", "allocated", "spent", "utility", "threshold"]
 
 
@@ -36,6 +40,49 @@ class Report(ABC):
     def _headline(self) -> str:
         """Return the first line of the printed form."""
 
+    @abstractmethod
+    def _look_ahead(self) -> Outlook:
+        """Work out how things may really turn out."""
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return self._look_ahead()
+
+    def utility_interval(self, confidence: float = 0.9, group: Any = None) -> tuple[float, float]:
+        """Return the range in which the utility really received should lie.
+
+        It covers the pilot's error, the luck of any screening results still to come, and that of
+        the outcomes. A `Problem` made by hand has no pilot, so there it covers luck alone. It
+        takes the plan to be carried out by :meth:`Plan.allocate`, on a pool like the pilot.
+
+        Parameters
+        ----------
+        confidence : float, default=0.9
+            The chance that the range holds it.
+        group : label or mapping, optional
+            As in a constraint: what this group receives. By default it is the total, which is net
+            of screening if the problem is.
+
+        Returns
+        -------
+        low, high : float
+
+        Examples
+        --------
+        >>> from skscreen import solve
+        >>> from skscreen.datasets import make_paper_pool
+        >>> plan = solve(make_paper_pool())
+        >>> low, high = plan.utility_interval(0.9)
+        >>> low < plan.expected_utility < high
+        True
+        """
+        statement, totals = self._statement, self._totals
+        members = np.zeros(len(statement.groups), dtype=bool)
+        members[statement.groups.select(group, "utility_interval names the group")] = True
+        expected = (statement.objective(totals) if group is None else totals.utility) @ members
+        low, high = expected + self._outlook.interval(members, check_confidence(confidence))
+        return float(low), float(high)
+
     def _values(self) -> Array:
         """Return what each row measures. A rate among nobody has no value."""
         values = []
@@ -48,9 +95,10 @@ class Report(ABC):
         """Return the columns of `limits()`. A rate's are in shares, as it was stated."""
         rows, values = self._statement.limits.rows, self._values()
         bound, sign = np.array([row.bound for row in rows]), np.array([row.sign for row in rows])
+        aim = np.array([row.aim for row in rows])
         per = np.array([total_of(row.per, self._totals) if row.per else 1.0 for row in rows])
-        rounding = np.array([FLOOR if row.per else CAP * abs(row.bound) for row in rows])
-        slack = np.nan_to_num(sign * (values - bound))
+        rounding = np.array([FLOOR if row.per else CAP * abs(row.aim) for row in rows])
+        slack = np.nan_to_num(sign * (values - aim))
         slack[np.abs(slack) <= rounding] = 0
         return {"limit": bound + 0.0, "value": values, "slack": slack, "price": self._duals * per}
 
@@ -62,7 +110,9 @@ class Report(ABC):
         DataFrame
             ``limit``, ``value`` (what is used or received), ``slack`` (negative for a shortfall)
             and ``price``: the utility that one more unit of the budget or of a cap would earn,
-            or that one more unit of a floor or target costs.
+            or that one more unit of a floor or target costs. Where there is a utility floor or a
+            bad rate, also its ``margin`` for a `confidence`, beyond which the slack is counted,
+            and the ``chance`` that what really happens meets it.
 
         Examples
         --------
@@ -72,9 +122,16 @@ class Report(ABC):
                           limit   value  slack  price
         budget <= 1,000  1000.0  1000.0    0.0    2.0
         """
-        return pd.DataFrame(
-            self._rows(), index=pd.Index([row.name for row in self._statement.limits.rows])
-        )
+        table, rows = self._limits(), self._statement.limits.rows
+        if any(row.is_promise for row in rows):
+            table["margin"] = [row.margin if row.is_promise else np.nan for row in rows]
+            table["chance"] = self._outlook.chances()
+        return table
+
+    def _limits(self) -> pd.DataFrame:
+        """Return `limits()` without the chances, which take longer."""
+        names = pd.Index([row.name for row in self._statement.limits.rows])
+        return pd.DataFrame(self._rows(), index=names)
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each group. A plan's figures are expectations.
@@ -136,17 +193,37 @@ class Report(ABC):
         return columns
 
     def _printed_tables(self) -> list[pd.DataFrame]:
-        limits = self.limits()
+        limits = self.limits() if self._knows_outcomes() else self._limits()
         return [self.summary()[_PRINTED], *([limits.drop(columns="limit")] if len(limits) else [])]
+
+    def _knows_outcomes(self) -> bool:
+        """Tell whether the problem says anything of what follows the estimates."""
+        statement = self._statement
+        return any(
+            x is not None for x in (statement.evidence, statement.pool.outcomes, statement.margins)
+        )
+
+    def _opening(self) -> str:
+        if not self._knows_outcomes():
+            return self._headline()
+        low, high = map(number, self.utility_interval(_PRINTED_LEVEL))
+        luck = ", counting luck alone" * (self._statement.evidence is None)
+        interval = f"{low} to {high} ({_PRINTED_LEVEL:.0%} interval{luck})"
+        return f"{self._headline()}\nUtility really received: {interval}"
 
     def _net(self) -> str:
         return " net of screening" * self._statement.net_of_screening
 
     def __repr__(self) -> str:
-        return as_text(self._headline(), self._printed_tables())
+        return as_text(self._opening(), self._printed_tables())
 
     def _repr_html_(self) -> str:
-        return as_html(self._headline(), self._printed_tables())
+        return as_html(self._opening(), self._printed_tables())
+
+
+def outlook_of(result: Report) -> Outlook:
+    """Unwrap what a plan or an allocation may really bring."""
+    return result._outlook
 
 
 def reasons(problem: Problem, prices: Prices) -> dict[str, Array]:

@@ -2,6 +2,6 @@
 
 from ._backends import check_solver
 from ._solve import best_solution
-from ._variants import Variants
+from ._variants import Point, Variants
 
-__all__ = ["Variants", "best_solution", "check_solver"]
+__all__ = ["Point", "Variants", "best_solution", "check_solver"]

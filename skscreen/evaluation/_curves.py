@@ -15,10 +15,11 @@ from .._parallel import run_jobs
 from .._problem import GroupCount, GroupUtility, Problem, Sense, statement_of
 from .._problem._groups import describe
 from .._problem._statement import rivals_of_a_target
-from .._results import Plan, solve
+from .._results import Plan, solve, solve_quietly
 from .._results._printing import as_html, as_text
-from .._solver import Variants
+from .._solver import Point, Variants
 from .._validation import Array, as_count, as_floats, chunks, round_toward
+from ..exceptions import InfeasibleError
 
 _DIGITS = 8  # of a curve's ends
 _STRETCH = 25  # neighbouring points in one job, which share their work
@@ -265,20 +266,40 @@ def _trace(
 
 def _trace_stretch(at: Callable[[float], Problem], points: Array) -> list[dict[str, float]]:
     first = at(float(points[0]))
+    if any(row.confidence for row in statement_of(first).limits.rows):
+        return [
+            _row(*(_with_margins(x) for x in (at(p), at(p).replace(screenable=False))))
+            for p in points.tolist()
+        ]
     screening, blind = (Variants(statement_of(x)) for x in (first, first.replace(screenable=False)))
     rows = {}
     for i in _ends_inward(len(points)):
         statement = statement_of(at(float(points[i])))
-        best, unscreened = screening.point(statement), blind.point(statement).utility
-        rows[i] = {
-            "utility": best.utility,
-            "utility_no_screening": unscreened,
-            "gain": np.maximum(best.utility - unscreened, 0),
-            "spent": best.spent,
-            "screened": best.screened,
-            "budget_price": best.budget_price,
-        }
+        rows[i] = _row(screening.point(statement), blind.point(statement))
     return [rows[i] for i in sorted(rows)]
+
+
+def _with_margins(problem: Problem) -> Point:
+    """Make a whole plan, since the margins for a confidence depend on whom it funds."""
+    try:
+        plan = solve_quietly(
+            problem, advise=False, thresholds="auto", solver="highs", n_jobs=None, verbose=0
+        )
+    except InfeasibleError:
+        return Point()
+    screened = plan.screen_proba @ problem.weights
+    return Point(plan.expected_utility, plan.expected_cost, screened, plan.budget_price)
+
+
+def _row(best: Point, unscreened: Point) -> dict[str, float]:
+    return {
+        "utility": best.utility,
+        "utility_no_screening": unscreened.utility,
+        "gain": np.maximum(best.utility - unscreened.utility, 0),
+        "spent": best.spent,
+        "screened": best.screened,
+        "budget_price": best.budget_price,
+    }
 
 
 def _ends_inward(n: int) -> list[int]:

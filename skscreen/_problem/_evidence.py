@@ -1,0 +1,44 @@
+"""What a pilot says about how far a problem's estimates can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+from .._validation import Array
+
+
+@dataclass(frozen=True)
+class PilotRecord:
+    """Each pilot row's estimates, from models that never saw it, beside what happened.
+
+    They are chances of the good outcome, or else standardised utilities.
+    """
+
+    group: Array
+    learned_in: Array  # the group that it was calibrated in. Thin groups share one
+    before: Array  # the estimate before screening
+    after: Array  # the one after it, or NaN
+    outcome: Array  # NaN where it was not seen
+    weight: Array
+    cluster: Array  # rows that share one err together
+    unfamiliar: Array  # whether next to no outcome was seen among rows like it
+
+    def __len__(self) -> int:
+        return len(self.group)
+
+    def __getitem__(self, rows: Array) -> PilotRecord:
+        return PilotRecord(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A pilot's record, and what it takes to match a pool with it."""
+
+    pilot: PilotRecord  # its groups are numbered as the pool's, with -1 for those that it lacks
+    learned_in: Array  # for each of the pool's groups
+    estimate: Array  # each applicant's, on the record's scale
+    slope: Array  # what one unit of that scale is worth to each applicant
+    on_file: Array  # whether the estimate already rests on the screening columns
+    is_chance: bool  # whether that scale is a chance
+    pilot_scale: float = 1.0  # to reckon as if the pilot were so many times as large
+    pool_scale: float = 1.0  # likewise for the pool, where a fold stands for a larger one

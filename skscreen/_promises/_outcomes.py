@@ -1,0 +1,101 @@
+"""How the outcomes of those funded differ from their estimates: by luck, and by the model's error.
+
+See docs/method.md, "Promises".
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._problem import PilotRecord, Pool
+from .._tolerances import ROUNDING, TINY
+from .._validation import Array
+from ._error import Error
+from ._funding import Funding
+from ._stand_ins import Placed, StandIns
+
+# An estimate for people unlike any whose outcome was seen is trusted like a mean of so many rows.
+_WORTH_OF_A_GUESS = 4
+
+
+class ModelError(NamedTuple):
+    """What the pilot shows of the estimates' error."""
+
+    error: Error
+    noise: float = 1.0  # how many times as variable the outcomes are as the estimates say
+
+
+def luck_by_chances(pool: Pool, funding: Funding, worth: Array) -> Error:
+    """Return the luck of outcomes that are good or bad. A unit of utility counts for `worth`."""
+    assert pool.outcomes is not None
+    bad, good = pool.outcomes.bad, pool.outcomes.good
+    funded, first, second = funding.moments(pool.mean)
+    # An outcome varies around an estimate x by (good - x) (x - bad).
+    variance = np.maximum((good + bad) * first - second - good * bad * funded, 0)
+    lean = good + bad - 2 * first / (funded + TINY)
+    return Error(0, pool.weight @ (worth**2 * variance), pool.weight @ (worth**3 * variance * lean))
+
+
+def luck_by_residuals(stand_ins: StandIns, slope: Array) -> Error:
+    """Return the luck of outcomes that vary around their estimates as the stand-ins' did."""
+    squares, cubes = stand_ins.place(slope**2), stand_ins.place(slope**3)
+    residual = stand_ins.pilot.outcome[squares.row] - squares.estimate
+    return Error(0, squares.amount @ residual**2, cubes.amount @ residual**3)
+
+
+def model_error(stand_ins: StandIns, slope: Array, whole: PilotRecord) -> ModelError:
+    """Judge the estimates of those funded by their stand-ins. `whole` is the entire pilot."""
+    placed, pilot = stand_ins.place(slope), stand_ins.pilot
+    seen = whole[~np.isnan(whole.outcome)]
+    usual = float(np.average((seen.outcome - seen.before) ** 2, weights=seen.weight))
+    guess = Error(variance=usual * placed.unfamiliar**2 / _WORTH_OF_A_GUESS)
+    if not placed.amount.any():
+        return ModelError(guess)
+    if np.isin(seen.outcome, (0, 1)).all():
+        error, noise = _of_events(placed, pilot)
+        return ModelError(error + guess, noise)
+    return ModelError(_of_amounts(placed, pilot, usual) + guess)
+
+
+def _of_events(placed: Placed, pilot: PilotRecord) -> ModelError:
+    """Add half a row of each outcome, as Jeffreys' prior does: seeing no loss proves little."""
+    amount, outcome = placed.amount, pilot.outcome[placed.row]
+    size, chance = np.abs(amount), np.clip(placed.estimate, ROUNDING, 1 - ROUNDING)
+    one_row = size @ size / size.sum()
+    expected = size @ chance / size.sum()
+    found = (size @ outcome + one_row / 2) / (size.sum() + one_row)
+    corrected = special.expit(
+        special.logit(chance) + special.logit(found) - special.logit(expected)
+    )
+
+    def variance(p: Array) -> float:
+        return float((np.bincount(placed.row, amount * np.sqrt(p * (1 - p))) ** 2).sum())
+
+    residual = amount * (outcome - chance)
+    alike = max(
+        _by_cluster(placed, pilot, residual, 2) / (np.bincount(placed.row, residual) ** 2).sum(), 1
+    )
+    # A rate that is known from a count is twice as skewed as the count.
+    third = 2 * amount**3 @ (corrected * (1 - corrected) * (1 - 2 * corrected))
+    bias = residual.sum() + amount.sum() * (found - size @ outcome / size.sum())
+    error = Error(bias, alike * variance(corrected), alike**2 * third)
+    return ModelError(error, variance(corrected) / variance(chance))
+
+
+def _of_amounts(placed: Placed, pilot: PilotRecord, usual: float) -> Error:
+    """Take the residuals as they are, with Hall's correction for their skew."""
+    amount, residual = placed.amount, pilot.outcome[placed.row] - placed.estimate
+    centred = amount * (residual - np.average(residual, weights=np.abs(amount)))
+    # One more row of the usual size keeps a few rows that agree from passing for certainty.
+    variance = _by_cluster(placed, pilot, centred, 2) + usual * amount @ amount**3 / (
+        amount @ amount
+    )
+    third = _by_cluster(placed, pilot, centred, 3)
+    return Error(amount @ residual + third / (2 * variance + TINY), variance, 2 * third)
+
+
+def _by_cluster(placed: Placed, pilot: PilotRecord, errors: Array, power: int) -> float:
+    return float((np.bincount(pilot.cluster[placed.row], errors) ** power).sum()) + TINY
