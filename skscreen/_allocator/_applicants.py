@@ -16,6 +16,7 @@ from .._learning._pool_check import PoolCheck
 from .._tables import _terms
 from .._tables._codes import looks_like_a_code
 from .._tables._columns import Numbers
+from .._tables._gaps import Weights, checked_weights, split_weights
 from .._tables._people import by_id, id_hashes, read_ids
 from .._tables._schema import Rows
 from .._tables._table import Table
@@ -64,10 +65,15 @@ class Applicants:
         y = by_id(y, self.table, self.ids, "y", partial=not complete)
         return self.fitted.target.read(read_y(y, self.table), complete=complete)
 
-    def read_weights(self, weights: Any, *, relative: bool) -> Array | None:
-        """Read weights for these rows, if there are any."""
+    def read_weights(self, weights: Any) -> Array | None:
+        """Read how many applicants each row stands for, if that is given."""
         weights = by_id(weights, self.table, self.ids, "sample_weight")
-        return None if weights is None else read_weights(weights, self.table, relative=relative)
+        return None if weights is None else read_weights(weights, self.table)
+
+    def read_pilot_weights(self, weights: Any, seen: Array) -> Weights:
+        """Read weights as `fit` does, for rows of which some have outcomes."""
+        weights = by_id(weights, self.table, self.ids, "sample_weight")
+        return split_weights(checked_weights(weights, self.table, seen), seen)
 
     def estimates_of_y(self, results: Results) -> Array:
         """Return each row's estimate of y after screening, or NaN."""

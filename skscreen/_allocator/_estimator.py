@@ -185,9 +185,12 @@ class ScreeningAllocator(BaseEstimator):
         X : dataframe or array-like of shape (n, n_features)
             The pilot. Rows that were not screened have their screening columns empty.
         y : array-like of shape (n,)
-            The outcome or, without `screening_features`, the result of screening (NaN for none).
+            The outcome, with NaN for those who were not funded. That is sound if funding depended
+            only on what is in X. Without `screening_features`, the result of screening, with NaN
+            for none.
         sample_weight : array-like of shape (n,), optional
-            Corrects a stratified pilot: one over each row's chance of being in it.
+            Corrects a stratified pilot: one over each row's chance of being in it. Or, where y
+            has gaps, one over each row's known chance of being funded.
         groups : array-like of shape (n,), optional
             scikit-learn's groups, such as households: rows that share one stay in one fold.
 
@@ -198,8 +201,9 @@ class ScreeningAllocator(BaseEstimator):
         Warns
         -----
         PilotWarning
-            If a screenable group has few screened rows, y seems to be misdescribed, people seem to
-            repeat, or a column looks like an identifier or gives away the outcome.
+            If the pilot is too thin to say what a plan will earn, a screenable group has few
+            screened rows, y seems to be misdescribed, people seem to repeat, or a column looks like
+            an identifier or gives away the outcome.
         """
         table = Table.read(X, "pilot")
         self._fitted = fit(self, table, y, sample_weight, groups)
@@ -261,7 +265,7 @@ class ScreeningAllocator(BaseEstimator):
             If a column that matters is unlike the pilot's. See :meth:`check_pool`.
         """
         pool = self._read(X)
-        weights = pool.read_weights(sample_weight, relative=False)
+        weights = pool.read_weights(sample_weight)
         problem, checks = state(self, pool, Worth.of(self, pool), weights)
         pool.warn_of_repeats()
         pool.warn_of_coded_terms(term_columns(self))
@@ -387,7 +391,8 @@ class ScreeningAllocator(BaseEstimator):
 
         Each row is screened with its probability and charged for that. What remains of the
         budget is then spent under the constraints, so overspending cannot win. Nothing is drawn.
-        With `net_of_screening`, the fees come off.
+        With `net_of_screening`, the fees come off. A row with no outcome counts for its estimate,
+        corrected by the errors of similar rows that have one.
 
         Parameters
         ----------
@@ -449,9 +454,15 @@ def trial_of(
                 "whole of each constraint, so the scores are for another problem. Set pool_size to "
                 "the number of applicants that they are meant for."
             )
-    worth, outcome = Worth.of(allocator, pool), pool.read_y(y, complete=True)
-    problem, _ = state(allocator, pool, worth, pool.read_weights(sample_weight, relative=True))
-    result = pool.estimates_of_y(pool.results(None, "Scoring")) if pool.roles.revealed else outcome
-    return Trial(
-        solve_quietly(problem, **allocator._solver_options()), worth(result), worth(outcome)
+    worth, outcome = Worth.of(allocator, pool), pool.read_y(y, complete=not pool.roles.revealed)
+    if not (seen := ~np.isnan(outcome)).any():
+        raise ValueError(
+            "Input y contains NaN in every row, so there is nothing to judge a plan by."
+        )
+    weights = pool.read_pilot_weights(sample_weight, seen)
+    problem, _ = state(
+        allocator, pool, worth, None if sample_weight is None else weights.of_row, is_sample=True
     )
+    result = pool.estimates_of_y(pool.results(None, "Scoring")) if pool.roles.revealed else outcome
+    plan = solve_quietly(problem, **allocator._solver_options())
+    return Trial.of(plan, worth(result), worth(outcome), weights.of_outcome)

@@ -21,10 +21,11 @@ from .._problem._problem import check_budget
 from .._solver import check_solver
 from .._stored_labels import Labels
 from .._tables import _terms
+from .._tables._gaps import checked_weights, split_weights
 from .._tables._people import by_id, id_hashes, read_clusters, read_ids
 from .._tables._roles import Roles, resolve_read_as
 from .._tables._table import Table
-from .._tables._target import Target, read_weights, read_y
+from .._tables._target import Target, read_y
 from .._validation import Array, as_flag, as_number, draw_seed
 from .._warnings import warn
 from ..exceptions import PilotWarning
@@ -63,7 +64,10 @@ def fit(allocator: Any, table: Table, y: Any, sample_weight: Any, groups: Any) -
     ids = read_ids(table, roles.applicant_id)
     y = read_y(by_id(y, table, ids, "y"), table)
     target = Target.infer(y, as_utility=allocator.utility is None, pos_label=allocator.pos_label)
-    values = target.read(y, complete=bool(roles.revealed))
+    values = target.read(y, complete=False)
+    # Without screening columns, a gap in y is no unfunded applicant but an unscreened one.
+    seen = ~np.isnan(values) if roles.revealed else np.ones(len(values), dtype=bool)
+    weight = checked_weights(by_id(sample_weight, table, ids, "sample_weight"), table, seen)
     cluster = read_clusters(table, ids, groups)
 
     pilot = Pilot(
@@ -73,7 +77,7 @@ def fit(allocator: Any, table: Table, y: Any, sample_weight: Any, groups: Any) -
         y=values,
         as_utility=target.as_utility,
         classes=target.classes,
-        weight=read_weights(by_id(sample_weight, table, ids, "sample_weight"), table),
+        weights=split_weights(weight, seen),
         group=group,
         labels=pilots.labels,
         cluster=cluster,

@@ -52,9 +52,17 @@ def term_columns(allocator: Any) -> list[Hashable]:
 
 
 def state(
-    allocator: Any, pool: Applicants, worth: Worth, weights: Array | None
+    allocator: Any,
+    pool: Applicants,
+    worth: Worth,
+    weights: Array | None,
+    *,
+    is_sample: bool = False,
 ) -> tuple[Problem, list[PoolCheck]]:
-    """State the problem. Also return the checks of the columns that were read for it."""
+    """State the problem. Also return the checks of the columns that were read for it.
+
+    Rows that are a sample, as a fold is, get the margins of the pool that they stand for.
+    """
     model, roles, table = pool.model, pool.roles, pool.table
     screenable = _terms.read_screenable(
         table,
@@ -88,7 +96,10 @@ def state(
         weights=weights,
         **amounts,
     )
-    return _with_limits(allocator, pool, problem, _evidence(pool, mean, worth, on_file)), checks
+    evidence = _evidence(pool, mean, worth, on_file)
+    if is_sample:
+        evidence = replace(evidence, pool_scale=max((allocator.pool_size or 0) / len(pool), 1))
+    return _with_limits(allocator, pool, problem, evidence), checks
 
 
 def _evidence(pool: Applicants, estimate: Array, worth: Worth, on_file: Array) -> Evidence:

@@ -14,7 +14,7 @@ from .._tables._types import RawType
 from .._validation import Array
 from . import _forms, _frozen, _settings
 from ._crossfit import Learner
-from ._defaults import for_outcomes
+from ._defaults import NOTHING, for_outcomes, for_results
 from ._feeds import EncodedFeed, RawFeed
 from ._forms import Form
 from ._inputs import Inputs
@@ -62,6 +62,15 @@ class Candidates:
         # Screening would get the credit for any known column that the score leaves out.
         complete = after or set(roles.known) - set(roles.groups) <= set(read)
         return [frozen] if complete else [frozen, *defaults]
+
+    def for_results(self, encoder: Encoder, y: Array) -> list[Learner]:
+        """Return the models of the second estimate, given the known columns."""
+        if self.estimator is None:
+            return for_results(self.link, y, self.seed)
+        takes_shares = not is_classifier(self.estimator) or weight_parameter(self.estimator)
+        if takes_shares and not is_frozen(self.estimator):
+            return [self._unfitted(encoder, after=False)]
+        return [NOTHING]  # the user's first estimate keeps its form, and is only recalibrated
 
     def _unfitted(self, encoder: Encoder, after: bool) -> Model:
         roles, estimator = self.schema.roles, unfitted_copy(self.estimator)

@@ -7,11 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._labels import listing
+from .._problem import PilotRecord
 from .._tables import _suspects
 from .._tables._codes import looks_like_a_code, values_apart
 from .._tables._columns import Numbers, doubts_about
 from .._tables._people import repeated_people
 from .._tables._schema import Rows, Schema
+from .._tolerances import TINY
 from .._validation import Array
 from ._calibration import ENOUGH_ROWS
 from ._forms import Form, passed_untouched, settings
@@ -19,6 +21,9 @@ from ._models import is_frozen, weight_parameter
 from ._pilot import Pilot
 
 _FEWEST_RESULTS, _FEWEST_OF_A_KIND = 10, 3
+# A rate that rests on fewer events is not known to within a half, with 90% confidence.
+_FEW_EVENTS = 10
+_FEW_LARGE_ERRORS = 2.5  # from one or two rows, nothing is known of a tail
 
 
 def check_size(y: Array, has_outcomes: bool) -> None:
@@ -26,8 +31,9 @@ def check_size(y: Array, has_outcomes: bool) -> None:
     fewest = ENOUGH_ROWS if has_outcomes else _FEWEST_RESULTS
     if len(y) < fewest:
         raise ValueError(
-            f"The pilot is too small: it has {len(y)} sample(s) with a screening result, and needs "
-            f"at least {fewest}. Screen more applicants at random; a few hundred is a good start."
+            f"The pilot is too small: it has {len(y)} sample(s) with a screening result"
+            f"{' and an outcome' * has_outcomes}, and needs at least {fewest}. "
+            "Screen more applicants at random; a few hundred is a good start."
         )
     values, counts = np.unique(y, return_counts=True)
     if len(values) == 1:
@@ -44,7 +50,8 @@ def check_size(y: Array, has_outcomes: bool) -> None:
 
 def doubts(pilot: Pilot, schema: Schema, rows: Rows, y: Array, form: Form) -> Iterator[str]:
     """Yield the warnings. They are kept with the model, so that a cached fit repeats them."""
-    yield from _about_y(pilot, y)
+    seen = ~np.isnan(y)
+    yield from _about_y(pilot, y[seen])
     yield from _about_estimator(pilot, schema, form)
     roles = pilot.roles
     for name in roles.features:
@@ -60,9 +67,29 @@ def doubts(pilot: Pilot, schema: Schema, rows: Rows, y: Array, form: Form) -> It
     if roles.revealed:
         yield from _suspects.placeholder_results(schema, rows)
     people_known = pilot.cluster is not None
-    yield from _suspects.suspect_columns(schema, rows, y, people_known)
+    yield from _suspects.suspect_columns(schema, rows[seen], y[seen], people_known)
     if not people_known:
         yield from repeated_people(schema, rows)
+
+
+def too_thin(record: PilotRecord, binary: bool) -> Iterator[str]:
+    """Yield a warning if the pilot can say next to nothing of what a plan will really earn."""
+    pilot = record[~np.isnan(record.outcome)]
+    wide = "so utility_interval is wide, and a confidence is dear. A larger pilot would mend that."
+
+    def effective(amounts: Array) -> float:
+        """Return how many equal clusters would say as much."""
+        sums = np.bincount(pilot.cluster, amounts)
+        return float(sums.sum() ** 2 / (sums @ sums + TINY))
+
+    if binary:
+        events = min(effective(pilot.weight * (pilot.outcome == x)) for x in (0, 1))
+        if events < _FEW_EVENTS:
+            yield f"The pilot has the rarer outcome in effect only {events:.0f} times, {wide}"
+        return
+    squares = (pilot.weight * (pilot.outcome - pilot.before)) ** 2
+    if squares.any() and (rows := effective(squares)) < _FEW_LARGE_ERRORS:
+        yield f"Most of y's variation comes from about {np.ceil(rows):.0f} pilot row(s), {wide}"
 
 
 def _about_y(pilot: Pilot, y: Array) -> Iterator[str]:
@@ -82,10 +109,10 @@ def _about_y(pilot: Pilot, y: Array) -> Iterator[str]:
 
 
 def _about_estimator(pilot: Pilot, schema: Schema, form: Form) -> Iterator[str]:
-    estimator = pilot.estimator
+    estimator, weight = pilot.estimator, pilot.weights.of_outcome
     if estimator is None or is_frozen(estimator):
         return
-    if np.ptp(pilot.weight[pilot.weight > 0]) > 0 and not weight_parameter(estimator):
+    if np.ptp(weight[weight > 0]) > 0 and not weight_parameter(estimator):
         yield "The estimator takes no sample_weight, so only its recalibration is weighted."
     handled = [value for _, name, value in settings(estimator) if name == "missing_values"]
     for name in passed_untouched(estimator, form, schema.roles.features):

@@ -63,6 +63,14 @@ class Fitted(NamedTuple):
     score: Array
     checked: Array  # with the calibration cross-fitted too, if that was asked for
 
+    def extended(self, rows: Array, inputs: Inputs, group: Array, base: Array) -> Fitted:
+        """Add scores for the rows that were not learned from. `rows` marks those that were."""
+        score, checked = np.empty((2, len(rows)))
+        score[rows], checked[rows] = self.score, self.checked
+        if (rest := ~rows).any():
+            score[rest] = checked[rest] = self.stage(inputs[rest], group[rest], base[rest])
+        return Fitted(self.stage, score, checked)
+
 
 class _Best(NamedTuple):
     """The best step of one model's path."""

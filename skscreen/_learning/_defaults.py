@@ -78,6 +78,9 @@ class PathModel:
         return replace(self, path=self.path and self.path.ending_at(step), n_steps=1)
 
 
+NOTHING: Any = PathModel(None, 1)
+
+
 def for_outcomes(link: Link, y: Array, seed: int, *, after: bool) -> list[Any]:
     """Return linear, sparse, smooth and tree models. There is more to find after screening."""
     rounds = (12, 25, 50, 100) if after else (6, 14, 30)
@@ -100,6 +103,11 @@ def for_results(link: Link, y: Array, seed: int) -> list[Any]:
 def for_spread(y: Array, seed: int) -> list[Any]:
     """Return the models of the spread, which matters less than a mean, and is noisier."""
     return [_ridge(Link.LOG, y), _trees(y, (5, 15), 2, seed)]
+
+
+def for_funding(seen: Array, seed: int) -> list[Any]:
+    """Return the models of who was funded: by a score, or by rules."""
+    return [_ridge(Link.LOGIT, seen), _trees(seen, (30,), 3, seed)]
 
 
 def _ridge(link: Link, y: Array) -> PathModel:

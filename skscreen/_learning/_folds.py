@@ -16,7 +16,7 @@ def given_splits(cv: Any, X: pd.DataFrame, y: Array, cluster: Array | None) -> i
     """Return a number of folds, or the user's splits once they are checked."""
     if cv is None or isinstance(cv, numbers.Number):
         return as_count(5 if cv is None else cv, "cv", minimum=2)
-    splits = split_rows(cv, X, np.nan_to_num(y, nan=-1), cluster)
+    splits = split_rows(cv, X, y, cluster)
     tested = np.sort(np.concatenate([test for _, test in splits]))
     if not np.array_equal(tested, np.arange(len(y))) or any(np.isin(b, a).any() for a, b in splits):
         raise ValueError("cv must hold out every pilot row exactly once, as KFold does.")

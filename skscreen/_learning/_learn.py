@@ -6,15 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._problem import PilotRecord
 from .._tables._encoding import Encoder
 from .._validation import Array
 from . import _forms
 from ._calibration import Base, Footing, Hurdle
 from ._candidates import check_estimator
+from ._checks import too_thin
 from ._crossfit import Fitted
-from ._defaults import for_results
-from ._diagnostics import Checked, diagnose
+from ._diagnostics import diagnose
 from ._families import choose_family
 from ._forms import Form
 from ._grouping import Membership
@@ -23,6 +22,7 @@ from ._links import Link
 from ._model import After, HeldOut, PilotModel, Refinement
 from ._models import EstimatorError, is_frozen
 from ._pilot import Pilot, Sample
+from ._record import record_of
 from ._spread import Spread, fit_spread
 from ._study import Study, profile
 
@@ -35,7 +35,7 @@ _HURDLE_AFTER = Hurdle(least=4.5)
 def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
     """Learn with the user's estimator on the form of the table that the manual gives it."""
     if np.isnan(pilot.y).all():
-        raise ValueError("Input y contains NaN in every row: the pilot has no screening results.")
+        raise ValueError("Input y contains NaN in every row: the pilot has nothing to learn from.")
     estimator = pilot.estimator
     if estimator is None:
         return _learn(Study.of(pilot, Form.ENCODED, n_jobs, verbose))
@@ -65,7 +65,7 @@ def _learn(study: Study) -> PilotModel:
     pilot, link, screened = study.pilot, study.link, study.screened
     encoder, inputs, before = _before_screening(study)
     after, results, checked_results = _after_screening(study, before)
-    refinement, score = _consistency(study, inputs, before, after, results)
+    refinement, score = _consistency(study, encoder, inputs, before, after, results)
     family_name = _family_name(pilot, link, study.sample.y)
     spread, std = _spread(study, inputs, score, results, family_name)
     mean = link.inverse(score)
@@ -78,9 +78,8 @@ def _learn(study: Study) -> PilotModel:
         study.fitter.n_groups,
     )
 
-    checked = Checked(
-        link.inverse(before.checked + score - before.score), checked_results, std, screened
-    )
+    checked_mean = link.inverse(before.checked + score - before.score)
+    record = record_of(study, checked_mean, checked_results, after.encoder if after else None)
     return PilotModel(
         schema=study.schema,
         types=study.candidates.types,
@@ -93,9 +92,7 @@ def _learn(study: Study) -> PilotModel:
         refinement=refinement,
         spread=spread,
         family=family,
-        diagnostics=diagnose(
-            study.scale, replace(study.sample, group=study.reported), checked, len(pilot.labels)
-        ),
+        diagnostics=diagnose(study.scale, record, std, len(pilot.labels)),
         held_out=HeldOut(
             Membership(study.reported, study.sample.group)[screened],
             mean[screened],
@@ -103,31 +100,23 @@ def _learn(study: Study) -> PilotModel:
             results.y,
             results.weight,
         ),
-        record=PilotRecord(
-            group=study.reported,
-            learned_in=study.sample.group,
-            before=checked.before,
-            after=np.where(screened, checked.after, np.nan),
-            outcome=study.sample.y,
-            weight=study.sample.weight,
-            cluster=study.sample.cluster,
-            unfamiliar=np.zeros(len(screened), dtype=bool),
-        ),
-        notes=study.notes,
+        record=record,
+        notes=[*study.notes, *too_thin(record, link.is_binary(study.sample.y[study.seen]))],
     )
 
 
 def _before_screening(study: Study) -> tuple[Encoder, Inputs, Fitted]:
     """Step 1: learn y from the known columns."""
-    known = set(study.pilot.roles.known)
+    known, seen = set(study.pilot.roles.known), study.seen
     encoder = Encoder(study.schema, study.rows, [name for name in study.columns if name in known])
-    inputs, sample = Inputs.of(encoder, study.rows), study.sample
-    kinds = study.candidates.for_stage(encoder, inputs, sample, study.screened, after=False)
-    return (
-        encoder,
-        inputs,
-        study.fitter.fit(study.link, kinds, inputs, sample, hurdle=_HURDLE_BEFORE, check=True),
+    inputs, sample = Inputs.of(encoder, study.rows), study.outcomes.subset(seen)
+    kinds = study.candidates.for_stage(
+        encoder, inputs[seen], sample, study.screened[seen], after=False
     )
+    fitted = study.fitter.fit(
+        study.link, kinds, inputs[seen], sample, hurdle=_HURDLE_BEFORE, check=True
+    )
+    return encoder, inputs, fitted.extended(seen, inputs, study.sample.group, np.zeros(len(seen)))
 
 
 def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample, Array]:
@@ -136,53 +125,55 @@ def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample
     Also return the screened rows with their results as y, and all rows' checked results.
     """
     link, screened = study.link, study.screened
-    seen, checked = study.sample.subset(screened), study.sample.y.copy()
+    results, checked = study.sample.subset(screened), np.where(screened, study.sample.y, np.nan)
     if not study.pilot.roles.revealed:
-        return None, seen, checked
-    rows, base = study.rows[screened], before.score[screened]
+        return None, results, checked
+    rows, base, seen = study.rows[screened], before.score[screened], study.seen[screened]
     encoder = Encoder(study.schema, rows, study.columns)
-    inputs = Inputs.of(encoder, rows)
-    kinds = study.candidates.for_stage(encoder, inputs, seen, screened[screened], after=True)
+    inputs, sample = Inputs.of(encoder, rows), study.outcomes.subset(screened & study.seen)
+    kinds = study.candidates.for_stage(encoder, inputs[seen], sample, seen[seen], after=True)
     # A user's own first estimate may rest on far more than this pilot.
     footing = Footing.RIVAL if study.pilot.estimator is None else Footing.KEPT
     fitted = study.fitter.fit(
-        link, kinds, inputs, seen, hurdle=_HURDLE_AFTER, base=Base(base, footing), check=True
-    )
+        link,
+        kinds,
+        inputs[seen],
+        sample,
+        hurdle=_HURDLE_AFTER,
+        base=Base(base[seen], footing),
+        check=True,
+    ).extended(seen, inputs, results.group, base)
     checked[screened] = link.inverse(fitted.checked - base + before.checked[screened])
-    return After(encoder, fitted.stage), replace(seen, y=link.inverse(fitted.score)), checked
+    return After(encoder, fitted.stage), replace(results, y=link.inverse(fitted.score)), checked
 
 
 def _consistency(
-    study: Study, inputs: Inputs, before: Fitted, after: After | None, results: Sample
+    study: Study,
+    encoder: Encoder,
+    inputs: Inputs,
+    before: Fitted,
+    after: After | None,
+    results: Sample,
 ) -> tuple[Refinement | None, Array]:
     """Step 3: make the first estimate the mean of the second. Return it out of fold too.
 
-    The second estimate is a far less noisy target than y. It counts as far as the pilot was
-    screened.
+    The second estimate is a far less noisy target than y, and counts as far as the pilot was
+    screened. Where outcomes are only those of the funded, it alone speaks for everyone.
     """
-    link, screened = study.link, study.screened
-    if (
-        after is None
-        or not after.stage.calibration.blend.any()
-        or study.pilot.estimator is not None
-    ):
+    link, screened, complete = study.link, study.screened, study.seen.all()
+    is_default = study.pilot.estimator is None
+    if after is None or not after.stage.calibration.blend.any() or (complete and not is_default):
         return None, before.score
     fitted = study.fitter.fit(
         link,
-        for_results(link, results.y, study.seed),
+        study.candidates.for_results(encoder, results.y),
         inputs[screened],
         results,
         hurdle=_HURDLE_BEFORE,
-        base=Base(before.score[screened]),
-    )
-    refinement = Refinement(fitted.stage, float(screened.mean()))
-    refined = np.empty(len(screened))
-    refined[screened] = fitted.score
-    if not screened.all():
-        refined[~screened] = fitted.stage(
-            inputs[~screened], study.sample.group[~screened], before.score[~screened]
-        )
-    return refinement, before.score + refinement.share * (refined - before.score)
+        base=Base(before.score[screened], Footing.KEPT if complete else Footing.SUSPECT),
+    ).extended(screened, inputs, study.sample.group, before.score)
+    refinement = Refinement(fitted.stage, float(screened.mean()) if complete else 1.0)
+    return refinement, before.score + refinement.share * (fitted.score - before.score)
 
 
 def _spread(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._tables._gaps import Weights
 from .._tables._people import Split
 from .._tables._roles import Roles
 from .._validation import Array
@@ -21,10 +22,10 @@ class Pilot:
     frame: pd.DataFrame
     roles: Roles
     read_as: dict[Hashable, Any]
-    y: Array
+    y: Array  # NaN where it was not seen
     as_utility: bool
     classes: tuple[Any, Any] | None  # the user's labels for the bad and the good outcome
-    weight: Array
+    weights: Weights
     group: Array
     labels: list[Hashable]  # of the groups
     cluster: Array | None  # rows that share one stay in one fold

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,8 @@ class Study:
     schema: Schema
     rows: Rows
     columns: list[Hashable]  # the features, likewise ordered
-    sample: Sample
+    sample: Sample  # its y is NaN where no outcome was seen
+    outcome_weight: Array  # zero there
     grouping: Grouping
     reported: Array  # each row's group among the pilot's. The sample's are those of `grouping`
     screened: Array
@@ -47,21 +48,22 @@ class Study:
     def of(cls, pilot: Pilot, form: Form, n_jobs: int | None, verbose: int) -> Study:
         """Read the pilot for an estimator that takes this form."""
         seed, roles = draw_seed(None) if pilot.seed is None else pilot.seed, pilot.roles
-        kept = np.flatnonzero((pilot.weight > 0) & ~np.isnan(pilot.y))
-        frame, y = pilot.frame.iloc[kept], pilot.y[kept]
-        screened = has_result(frame, roles.revealed) if roles.revealed else np.ones(len(y), bool)
-        check_size(y[screened], bool(roles.revealed))
+        seen = ~np.isnan(pilot.y)
+        screened = has_result(pilot.frame, roles.revealed) if roles.revealed else seen
+        kept = np.flatnonzero((pilot.weights.of_row > 0) & (seen | screened))
+        frame, y, screened = pilot.frame.iloc[kept], pilot.y[kept], screened[kept]
+        check_size(y[screened & seen[kept]], bool(roles.revealed))
         schema = Schema.infer(frame, roles, _read_as(pilot, form), strict=form is not Form.RAW)
         rows = schema.read(frame, roles.features)
         notes = list(doubts(pilot, schema, rows, y, form))
 
         key, columns = schema.content_order(rows)
-        order = np.lexsort([pilot.weight[kept], y, key])
+        order = np.lexsort([*(weight[kept] for weight in pilot.weights), y, key])
         rows, screened, kept = rows[order], screened[order], kept[order]
         grouping = Grouping.fit(
             roles, pilot.labels, np.bincount(pilot.group[kept], minlength=len(pilot.labels))
         )
-        scale = _working_scale(pilot, kept)
+        scale = _working_scale(pilot, kept[seen[kept]])
         units = (scale.origin, scale.unit) if scale.link is Link.IDENTITY else (0.0, 1.0)
         classes = (
             _forms.labels_for(pilot.estimator, pilot.classes)
@@ -75,6 +77,7 @@ class Study:
             rows=rows,
             columns=columns,
             sample=_sample(pilot, grouping, kept, scale, screened, seed),
+            outcome_weight=pilot.weights.of_outcome[kept],
             reported=pilot.group[kept],
             screened=screened,
             scale=scale,
@@ -91,6 +94,16 @@ class Study:
     def link(self) -> Link:
         """The link of the working scale."""
         return self.scale.link
+
+    @property
+    def seen(self) -> Array:
+        """Mark the rows that have an outcome."""
+        return ~np.isnan(self.sample.y)
+
+    @property
+    def outcomes(self) -> Sample:
+        """The sample, weighted for learning from the outcomes."""
+        return replace(self.sample, weight=self.outcome_weight)
 
 
 def _read_as(pilot: Pilot, form: Form) -> dict[Hashable, Any]:
@@ -109,10 +122,12 @@ def _sample(
     group = grouping.number(pilot.labels)[pilot.group[kept]]
     cluster = np.arange(len(y)) if pilot.cluster is None else pd.factorize(pilot.cluster[kept])[0]
     if isinstance(pilot.splits, int):
-        fold, train = deal_folds(pilot.splits, cluster, [y, group, screened], seed)
+        fold, train = deal_folds(
+            pilot.splits, cluster, [np.nan_to_num(y, nan=-1), group, screened], seed
+        )
     else:
         fold, train = listed_folds(pilot.splits, len(pilot.y), kept)
-    return Sample(y, pilot.weight[kept], group, cluster, fold, train).subset(slice(None))
+    return Sample(y, pilot.weights.of_row[kept], group, cluster, fold, train).subset(slice(None))
 
 
 def profile(study: Study) -> Profile:
@@ -131,7 +146,7 @@ def profile(study: Study) -> Profile:
 
 
 def _working_scale(pilot: Pilot, kept: Array) -> Scale:
-    y, weight = pilot.y[kept], pilot.weight[kept]
+    y, weight = pilot.y[kept], pilot.weights.of_outcome[kept]
     if pilot.as_utility and len(np.unique(y)) == 2:
         return Scale(Link.LOGIT, float(y.min()), float(np.ptp(y)))
     if not pilot.as_utility or (pilot.family == "beta" and y.min() >= 0 and y.max() <= 1):

@@ -15,6 +15,7 @@ from .._validation import Array
 from .._warnings import warn
 from ..exceptions import PilotWarning
 from ._plan import Plan
+from ._unseen import outcome_factors
 
 _SOME_SILENCE = 0.1  # the share of the screened who may lack a result, beyond those expected to
 
@@ -36,7 +37,17 @@ class Trial:
 
     plan: Plan
     revealed: Array
-    truth: Array
+    truth: Array  # where it was not seen, a stand-in that is right on average
+    factor: Array | float = 1.0  # how many rows each outcome speaks for
+
+    @classmethod
+    def of(cls, plan: Plan, revealed: Array, outcome: Array, outcome_weight: Array) -> Trial:
+        """Make a trial on rows whose outcomes may be NaN."""
+        if not np.isnan(outcome).any():
+            return cls(plan, revealed, outcome)
+        estimate = np.where(np.isnan(revealed), plan.problem.distribution.mean, revealed)
+        factor = outcome_factors(estimate, plan.problem.weights, outcome_weight)
+        return cls(plan, revealed, estimate + factor * np.nan_to_num(outcome - estimate), factor)
 
     @property
     def statement(self) -> Statement:

@@ -97,6 +97,8 @@ def split_rows(cv: Any, X: pd.DataFrame, y: Array, cluster: Array | None) -> lis
     # A splitter may hold a RandomState, which splitting would move on.
     splitter = copy.deepcopy(cv) if hasattr(cv, "split") else check_cv(cv)
     groups = cluster if takes_groups(splitter) else None
+    if pd.isna(y).any():  # to a stratified splitter, the unfunded are one more class
+        y = pd.factorize(y)[0]
     splits = [(np.asarray(a), np.asarray(b)) for a, b in splitter.split(X, y, groups)]
     if cluster is None or not any(np.isin(cluster[b], cluster[a]).any() for a, b in splits):
         return splits

@@ -45,8 +45,9 @@ class Target:
         """Return y as floats. Unless it must be `complete`, it is NaN where it is missing."""
         if complete and (missing := pd.isna(y)).any():
             raise ValueError(
-                f"Input y contains NaN in row {missing.argmax()}, where the outcome is needed. "
-                "Drop the rows whose outcome is unknown."
+                f"Input y contains NaN in row {missing.argmax()}. With screening_features=None, y "
+                "is the result of screening, and a plan can be judged only on rows that have one. "
+                "If those were chosen at random, leave the others out."
             )
         if self.classes is not None:
             codes, found = pd.factorize(y)
@@ -81,8 +82,8 @@ def read_y(y: Any, table: Table) -> Array:
     return pd.Series(array).infer_objects().to_numpy() if array.dtype == object else array
 
 
-def read_weights(sample_weight: Any, table: Table, *, relative: bool = True) -> Array:
-    """Check the weights. If they are `relative`, scale them to a mean of 1."""
+def read_weights(sample_weight: Any, table: Table) -> Array:
+    """Check the weights."""
     if sample_weight is None:
         return np.ones(len(table))
     check_order(sample_weight, table.index, "sample_weight", "X")
@@ -90,4 +91,4 @@ def read_weights(sample_weight: Any, table: Table, *, relative: bool = True) -> 
     check_length(weights, len(table), "sample_weight")
     if not weights.any():
         raise ValueError("Every sample weight is zero. Give some rows a weight above zero.")
-    return weights / weights.mean() if relative else weights
+    return weights

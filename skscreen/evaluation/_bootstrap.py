@@ -78,9 +78,7 @@ def _batch(linear: list[_Linear], size: int, seed: int) -> Array:
     rng, n = np.random.default_rng(seed), linear[0].own.shape[0]
     parts = []
     for part in chunks(size, 1 + _MOST_COUNTS // n):
-        counts = np.array(
-            [np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(size)[part]],
-            dtype=float,
-        )
+        # Rubin's smooth counts never leave a rare row out, and give a long tail its due.
+        counts = rng.standard_exponential((len(range(size)[part]), n))
         parts.append([total(counts) for total in linear])
     return np.concatenate(parts, axis=1)

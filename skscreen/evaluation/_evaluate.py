@@ -15,13 +15,15 @@ from .._allocator import ScreeningAllocator, trial_of
 from .._labels import group_index
 from .._parallel import run_jobs
 from .._results._printing import as_html, as_text, number
+from .._tables._gaps import checked_weights
 from .._tables._people import by_id, read_clusters, read_ids, split_rows
 from .._tables._table import Table
-from .._tables._target import read_weights, read_y
-from .._validation import Array, Seed, as_count, as_generator, as_number, draw_seed
+from .._tables._target import read_y
+from .._validation import Array, Seed, as_count, as_generator, check_confidence, draw_seed
 from .._warnings import filters_kept
 from ._bootstrap import Placed, resample
 from ._influence import Influence, influences
+from ._unseen_events import Stakes, shifts_by_unseen_events
 from ._unwrap import fit_through, unwrap, with_pool_size
 
 
@@ -85,6 +87,15 @@ class Evaluation:
         return pd.concat([by_group, self.overall.to_frame("overall").T]).rename_axis("group")
 
     def _headline(self) -> str:
+        if self.overall["overpromise_low"] <= 0:
+            return self._verdict()
+        promised, earned = map(number, self.overall[["promised", "earned"]])
+        return (
+            f"{self._verdict()}.\nThe plan promises more than it earns: {promised} against "
+            f"{earned} per applicant. Go by what is earned, and give floors a confidence"
+        )
+
+    def _verdict(self) -> str:
         gain, low, high, fees = self.overall[["gain", "gain_low", "gain_high", "fees"]]
         verdict = "pays" if low > 0 else "loses" if high < 0 else "is not shown to pay"
         adds = (
@@ -123,6 +134,7 @@ class _Fold(NamedTuple):
     columns: tuple[Hashable, ...]
     net_of_screening: bool
     influences: list[Influence]  # on the earned, the unscreened, the promised and the fees
+    stakes: Stakes
 
 
 @filters_kept()
@@ -142,8 +154,8 @@ def evaluate(
 ) -> Evaluation:
     """Cross-validate what an allocator earns, beside no screening and beside its promise.
 
-    The intervals come from a paired bootstrap of the held-out rows. They hold the fitted models
-    fixed, so they leave out how another pilot would change the models.
+    The intervals come from a paired bootstrap of the held-out rows, which allows for rare outcomes
+    that those rows happen not to show. They hold the fitted models fixed.
 
     Parameters
     ----------
@@ -186,8 +198,7 @@ def evaluate(
     >>> bool(result.overall["gain_low"] > 0)
     True
     """
-    if not 0 < as_number(confidence, "confidence") < 1:
-        raise ValueError(f"confidence must be between 0 and 1, got {confidence}.")
+    check_confidence(confidence)
     n_bootstrap, rng = as_count(n_bootstrap, "n_bootstrap", minimum=2), as_generator(random_state)
     table = Table.read(X, "pilot")
     prefit, allocators = isinstance(cv, str) and cv == "prefit", list[ScreeningAllocator]()
@@ -197,7 +208,7 @@ def evaluate(
         read_y(by_id(y, table, ids, "y"), table),
         by_id(sample_weight, table, ids, "sample_weight"),
     )
-    weight = None if sample_weight is None else read_weights(sample_weight, table)
+    weight = None if sample_weight is None else checked_weights(sample_weight, table, ~pd.isna(y))
     cluster = read_clusters(table, ids, groups)
     splits: list[Any] = [(None, np.arange(len(table)))]
     if not prefit:
@@ -224,14 +235,17 @@ def _summarise(
     labels = list(dict.fromkeys(label for fold in folds for label in fold.labels))
     number = {label: i for i, label in enumerate(labels)}
     totals, placed = np.zeros((len(_Totals._fields), len(labels) + 1)), []
+    stakes = []
     for fold in folds:
         at = np.array([number[label] for label in fold.labels])
         totals[:, at] += [np.bincount(x.group, x.own, len(at)) for x in fold.influences]
         placed.append([Placed(x, cluster[fold.rows], at) for x in fold.influences])
+        stakes.append((fold.stakes, at))
     totals[:, -1] = totals.sum(axis=1)
     shifts = resample(
         list(zip(*placed, strict=True)), cluster.max() + 1, len(labels), n_bootstrap, rng, **options
     )
+    shifts[:2] += shifts_by_unseen_events(stakes, len(labels), n_bootstrap, rng)
 
     columns, held_out = {}, sum(len(fold.rows) for fold in folds)
     for name, figure in _FIGURES.items():
@@ -272,4 +286,6 @@ def _judge_fold(
     weight = None if weight is None else weight[test]
     trial = trial_of(allocator, X, y[test], weight, may_have_new_groups=train is not None)
     groups, net = trial.statement.groups, trial.statement.net_of_screening
-    return _Fold(np.asarray(test), groups.labels, groups.columns, net, influences(trial))
+    return _Fold(
+        np.asarray(test), groups.labels, groups.columns, net, influences(trial), Stakes.of(trial)
+    )
