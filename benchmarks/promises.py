@@ -30,7 +30,6 @@ SIMULATED = [
 ]
 REAL = [("club", 1_000), ("default", 600), ("hmda", 300), ("vietnam", 2_000)]
 SOLVER = {"thresholds": "auto", "solver": "highs", "n_jobs": None, "verbose": 0}
-RAISED = 1.1  # a floor asks for this many times what the group would be promised anyway
 UNFUNDED, NOISE = 0.4, 1.5  # the share that an earlier score turned down, and its error
 
 
@@ -39,8 +38,11 @@ def allocator_for(terms, learner):
     return ScreeningAllocator(**terms, estimator=None if learner == "default" else linear)
 
 
-def judge_promises(allocator, pool, worth, group, bad_rate=None):
-    """Carry plans out on a pool whose outcomes are worth this much, and see what held."""
+def judge_promises(allocator, pool, worth, group, floor=None, bad_rate=None):
+    """Carry plans out on a pool whose outcomes are worth this much, and see what held.
+
+    By default, the floor is what the group is promised without one.
+    """
     problem, results = allocator.problem(pool), allocator.reveal(pool)
     members = problem.groups == group
 
@@ -54,7 +56,7 @@ def judge_promises(allocator, pool, worth, group, bad_rate=None):
     low, high = plan.utility_interval(LEVEL, group)
     found["group covered"] = low <= funded @ (worth * members) <= high
 
-    floor = RAISED * plan.summary().loc[group, "utility"]
+    floor = floor or plan.summary().loc[group, "utility"]
     for name, confidence in (("plain floor", None), ("floor", LEVEL)):
         try:
             plan, funded = carried_out(GroupUtility(group, floor, confidence=confidence))
@@ -100,7 +102,9 @@ def simulated(name, size, seed, learner):
     world, rng = WORLDS[name], np.random.default_rng([seed, size])
     allocator = allocator_for(world.terms(), learner).fit(*world.draw(size, rng)[:2])
     pool, truth, _ = world.draw(POOL, rng)
-    return judge_promises(allocator, pool, world.worth(truth), "minor", world.bad_rate)
+    return judge_promises(
+        allocator, pool, world.worth(truth), "minor", world.floor * POOL, world.bad_rate
+    )
 
 
 def intervals(name, size, seed, learner):

@@ -18,7 +18,8 @@ class World:
 
     level: float | None
     utility: tuple[float, float] | None
-    share: float = 0.4  # of the applicants, in the group "minor"
+    floor: float  # for the group "minor", per applicant: about what the best plan gives it anyway
+    share: float = 0.4  # of the applicants, in that group
     bad_rate: float | None = None  # a cap that binds
 
     def draw(self, n, rng):
@@ -50,8 +51,8 @@ class World:
 
 
 WORLDS = {
-    "common": World(0.7, (-600, 1_000), bad_rate=0.17),
-    "rare": World(3.6, (-5_000, 400)),
-    "long tail": World(None, None),
-    "small group": World(0.7, (-600, 1_000), share=0.1),
+    "common": World(0.7, (-600, 1_000), 72, bad_rate=0.14),
+    "rare": World(3.6, (-5_000, 400), 35),
+    "long tail": World(None, None, 60),
+    "small group": World(0.7, (-600, 1_000), 15, share=0.1),
 }

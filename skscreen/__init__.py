@@ -1,7 +1,7 @@
 """Decide whom to screen and whom to fund from one budget."""
 
 from . import datasets, distributions
-from ._allocator import ScreeningAllocator
+from ._allocator import Rule, ScreeningAllocator
 from ._problem import (
     AllocationRatio,
     BadRate,
@@ -53,6 +53,7 @@ __all__ = [
     "Plan",
     "PoolWarning",
     "Problem",
+    "Rule",
     "ScreeningAllocator",
     "ScreeningCount",
     "ScreeningDisplay",

@@ -21,6 +21,7 @@ LAYERS = [
     ["_allocator"],
     ["_learning"],
     ["_tables"],
+    ["_arrivals"],
     ["_results"],
     ["_promises"],
     ["_decisions"],

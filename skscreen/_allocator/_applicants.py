@@ -56,6 +56,11 @@ class Applicants:
         """The applicants' ids, if the allocator has an id column."""
         return read_ids(self.table, self.roles.applicant_id)
 
+    @property
+    def index(self) -> pd.Index:
+        """The labels of the rows in a result: their ids, or else X's own."""
+        return self.table.frame.index if self.ids is None else self.ids
+
     def fingerprints(self) -> Array:
         """Return a number for each row, by which it is recognised when its result comes back."""
         return self.model.schema.fingerprints(self.known)
@@ -80,6 +85,23 @@ class Applicants:
         estimate = np.full(len(self), np.nan)
         estimate[results.positions] = self.model.scale.to_y(self.after_screening(results))
         return estimate
+
+    def revealed(self, among: Array | None, y: Any, purpose: str) -> Array:
+        """Return the estimates of y after screening, or NaN. Warn if the results look wrong."""
+        if not self.roles.revealed:
+            if y is None:
+                raise ValueError(
+                    f"With screening_features=None, pass the screening results to {purpose} as y."
+                )
+            return self.read_y(np.atleast_1d(y) if np.isscalar(y) else y, complete=False)
+        results = self.results(among, purpose)
+        for message in self.results_check(results, self.roles.features).warnings():
+            warn(message, PoolWarning)
+        return self.estimates_of_y(results)
+
+    def labels(self) -> Array:
+        """Return each row's group label."""
+        return np.fromiter(self.groups.labels, dtype=object, count=len(self.groups))[self.codes]
 
     def results(self, among: Array | None, purpose: str) -> Results:
         """Read the screening results of some rows, or of all."""

@@ -18,12 +18,13 @@ from .._problem import Problem
 from .._problem._base import Constraint, check_constraints, has_totals, names_groups
 from .._results import Plan, Revealed, RevealedById, Trial, solve, solve_quietly
 from .._tables._table import Table
-from .._validation import Array, Seed
+from .._validation import Array, Seed, as_count
 from .._warnings import callers, filters_kept, warn
-from ..exceptions import PoolWarning
 from ._applicants import Applicants
+from ._explain import explanation
 from ._fitted import Fitted, fit
-from ._stating import Worth, state, term_columns
+from ._rule import Rule, rule_for
+from ._stating import Worth, read_pool, state, term_columns, warn_of_a_tiny_pool, warn_of_doubts
 
 
 class ScreeningAllocator(BaseEstimator):
@@ -265,12 +266,10 @@ class ScreeningAllocator(BaseEstimator):
             If a column that matters is unlike the pilot's. See :meth:`check_pool`.
         """
         pool = self._read(X)
-        weights = pool.read_weights(sample_weight)
-        problem, checks = state(self, pool, Worth.of(self, pool), weights)
-        pool.warn_of_repeats()
-        pool.warn_of_coded_terms(term_columns(self))
-        for message in (message for check in checks for message in check.warnings()):
-            warn(message, PoolWarning)
+        weights, worth = pool.read_weights(sample_weight), Worth.of(self, pool)
+        read = read_pool(self, pool, worth)
+        problem = state(self, read, worth, weights)
+        warn_of_doubts(self, pool, read.checks(weights))
         return problem
 
     @filters_kept()
@@ -321,8 +320,67 @@ class ScreeningAllocator(BaseEstimator):
         Returns
         -------
         Plan
+
+        Warns
+        -----
+        UserWarning
+            If the pool is too small for its part of the budget to mean anything. See :meth:`rule`.
         """
-        return solve(self.problem(X, sample_weight), **self._solver_options())
+        problem = self.problem(X, sample_weight)
+        warn_of_a_tiny_pool(problem, self.pool_size)
+        return solve(problem, **self._solver_options())
+
+    @filters_kept()
+    def rule(self, X: Any) -> Rule:
+        """Freeze a plan's prices, to answer applicants as they arrive.
+
+        The budget and the constraints are for a period in which `pool_size` applicants come, or
+        ``len(X)`` if that is not set.
+
+        Parameters
+        ----------
+        X : dataframe or array-like of shape (n, n_features)
+            Recent applicants, like those who will come. A thousand or more give steady prices.
+
+        Returns
+        -------
+        Rule
+        """
+        return rule_for(self, X)
+
+    @filters_kept()
+    def explain(self, X: Any, top: int = 4) -> pd.DataFrame:
+        """Name the columns that hold each applicant's estimate back most.
+
+        A column's effect is the estimate, less what it would be if that column alone were typical
+        of those whom the budget funds. Those are the pilot's best rows, as many as the budget
+        pays for. A row with screening results is explained after screening, and any other before.
+
+        Parameters
+        ----------
+        X : dataframe, array-like or dict
+            The applicants, with or without screening results. A dict is one applicant.
+        top : int, default=4
+            The most columns to name for each.
+
+        Returns
+        -------
+        DataFrame
+            A row for each applicant: the ``estimate``, and from the strongest on, ``column_1``,
+            its ``value_1`` and its ``effect_1`` in utility, which is negative, then ``column_2``
+            and so on. They are empty where fewer columns hold the applicant back.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> X = pd.DataFrame(rng.normal(50, 10, (300, 2)), columns=["income", "debt"])
+        >>> y = X["income"] - X["debt"] + rng.normal(0, 5, 300)
+        >>> allocator = ScreeningAllocator(random_state=0).fit(X, y)
+        >>> allocator.explain({"income": 55, "debt": 70}, top=1)[["column_1", "value_1"]]
+          column_1 value_1
+        0     debt      70
+        """
+        return explanation(self, self._read(X), as_count(top, "top"))
 
     def _solver_options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("thresholds", "solver", "n_jobs", "verbose")}
@@ -330,7 +388,7 @@ class ScreeningAllocator(BaseEstimator):
     def predict(self, X: Any) -> Array:
         """Return each applicant's probabilities of screening and of an allocation.
 
-        The budget is shared, so a row's answer depends on the other rows.
+        The budget is shared, so a row's answer depends on the other rows. See :meth:`rule`.
 
         Parameters
         ----------
@@ -370,18 +428,7 @@ class ScreeningAllocator(BaseEstimator):
         if fitted_of(self).ids is not None and not len(X):  # nobody has answered
             return pd.Series([], dtype=float, name="revealed")
         pool = self._read(X)
-        if pool.roles.revealed:
-            results = pool.results(None, "reveal")
-            result = pool.estimates_of_y(results)
-            for message in pool.results_check(results, pool.roles.features).warnings():
-                warn(message, PoolWarning)
-        elif y is None:
-            raise ValueError(
-                "With screening_features=None, pass the screening results: reveal(X, y)."
-            )
-        else:
-            result = pool.read_y(y, complete=False)
-        utility = Worth.of(self, pool)(result)
+        utility = Worth.of(self, pool)(pool.revealed(None, y, "reveal"))
         if pool.ids is None:
             return Revealed.of(utility, pool.table.index, pool.fingerprints())
         return RevealedById.of(utility, pool.ids, pool.fingerprints())
@@ -460,9 +507,8 @@ def trial_of(
             "Input y contains NaN in every row, so there is nothing to judge a plan by."
         )
     weights = pool.read_pilot_weights(sample_weight, seen)
-    problem, _ = state(
-        allocator, pool, worth, None if sample_weight is None else weights.of_row, is_sample=True
-    )
+    of_row = None if sample_weight is None else weights.of_row
+    problem = state(allocator, read_pool(allocator, pool, worth), worth, of_row, is_sample=True)
     result = pool.estimates_of_y(pool.results(None, "Scoring")) if pool.roles.revealed else outcome
     plan = solve_quietly(problem, **allocator._solver_options())
     return Trial.of(plan, worth(result), worth(outcome), weights.of_outcome)

@@ -25,6 +25,7 @@ from ._pilot import Pilot, Sample
 from ._record import record_of
 from ._spread import Spread, fit_spread
 from ._study import Study, profile
+from ._typical import Typical
 
 # A weak first estimate still ranks applicants, but trusting it too far funds them unscreened.
 _HURDLE_BEFORE = Hurdle(least=1, doubt=12)
@@ -78,8 +79,11 @@ def _learn(study: Study) -> PilotModel:
         study.fitter.n_groups,
     )
 
+    record = record_of(study, mean, results.y, after.encoder if after else None)
+    # A calibration that left a fold out runs against that fold. That makes a strict test for the
+    # diagnostics, but would bias a plan's interval.
     checked_mean = link.inverse(before.checked + score - before.score)
-    record = record_of(study, checked_mean, checked_results, after.encoder if after else None)
+    checked = replace(record, before=checked_mean, after=checked_results)
     return PilotModel(
         schema=study.schema,
         types=study.candidates.types,
@@ -92,7 +96,7 @@ def _learn(study: Study) -> PilotModel:
         refinement=refinement,
         spread=spread,
         family=family,
-        diagnostics=diagnose(study.scale, record, std, len(pilot.labels)),
+        diagnostics=diagnose(study.scale, checked, std, len(pilot.labels)),
         held_out=HeldOut(
             Membership(study.reported, study.sample.group)[screened],
             mean[screened],
@@ -101,6 +105,7 @@ def _learn(study: Study) -> PilotModel:
             results.weight,
         ),
         record=record,
+        typical=Typical.of(study.schema, study.rows, record),
         notes=[*study.notes, *too_thin(record, link.is_binary(study.sample.y[study.seen]))],
     )
 

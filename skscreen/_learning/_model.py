@@ -22,6 +22,7 @@ from ._grouping import Grouping, Membership
 from ._inputs import Inputs
 from ._links import Scale
 from ._spread import Spread
+from ._typical import Typical
 
 _CHUNK = 50_000  # rows encoded at one time
 
@@ -79,6 +80,7 @@ class PilotModel:
     diagnostics: dict[str, Array]
     held_out: HeldOut
     record: PilotRecord  # its groups are the pilot's own
+    typical: Typical
     notes: list[str]
 
     @property
@@ -89,7 +91,7 @@ class PilotModel:
     def results(self, known: Rows, among: Array) -> Results:
         """Read the screening columns of some rows, and of no others."""
         positions, revealed = np.flatnonzero(among), self.roles.revealed
-        positions = positions[has_result(known.raw[revealed].iloc[positions], revealed)]
+        positions = positions[has_result(known[positions].raw, revealed)]
         rows = known[positions]
         values = rows.values | self.schema.read(rows.raw, revealed).values
         return Results(positions, Rows(rows.raw, values))

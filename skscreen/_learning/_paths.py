@@ -10,6 +10,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial import distance
 from sklearn.ensemble import (
     HistGradientBoostingClassifier,
     HistGradientBoostingRegressor,
@@ -17,7 +18,6 @@ from sklearn.ensemble import (
 )
 from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import lasso_path
-from sklearn.metrics.pairwise import rbf_kernel
 
 from .._validation import Array
 from ._links import Link
@@ -168,7 +168,8 @@ class Kernel:
     def predict(self, X: Array) -> Array:
         """Return (n, n_steps). Folding the coefficients in first spares a product for each row."""
         nystroem, coefficients = self.nystroem, self.ridge.coefficients
-        likeness = rbf_kernel(X[:, self.kept], nystroem.components_, gamma=nystroem.gamma)
+        likeness = distance.cdist(X[:, self.kept], nystroem.components_, "sqeuclidean")
+        np.exp(-nystroem.gamma * likeness, out=likeness)
         return coefficients[0] + likeness @ (nystroem.normalization_.T @ coefficients[1:])
 
     def ending_at(self, step: int) -> Self:
@@ -239,7 +240,10 @@ class Forest:
 
     def predict(self, X: Array) -> Array:
         """Return (n, 1)."""
-        return self.link.score(self.forest.predict(X[:, self.kept]), self.mean)[:, None]
+        # The forest's own method spends more on each tree's checks than on a few rows.
+        rows, trees = np.ascontiguousarray(X[:, self.kept], np.float32), self.forest.estimators_
+        mean = sum(tree.tree_.predict(rows) for tree in trees).reshape(-1, 1) / len(trees)
+        return self.link.score(mean, self.mean)
 
     def ending_at(self, step: int) -> Self:
         """Return the forest itself."""

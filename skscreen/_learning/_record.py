@@ -18,9 +18,11 @@ from ._study import Study
 _NEXT_TO_NEVER = 0.05  # a chance of having been funded, below which a model only extrapolates
 
 
-def record_of(study: Study, before: Array, after: Array, encoder: Encoder | None) -> PilotRecord:
-    """Put the checked estimates beside the outcomes. `encoder` is that of all the columns."""
+def record_of(study: Study, before: Array, results: Array, encoder: Encoder | None) -> PilotRecord:
+    """Put the out-of-fold estimates beside the outcomes. `encoder` is that of all the columns."""
     sample, unfamiliar = study.sample, np.zeros(len(study.sample), dtype=bool)
+    after = np.full(len(sample), np.nan)
+    after[study.screened] = results
     if encoder is not None and not study.seen.all():
         unfamiliar[study.screened] = _chance_of_funding(study, encoder) < _NEXT_TO_NEVER
     return PilotRecord(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import ClassVar
 
 from .._validation import Array
 
@@ -42,3 +43,5 @@ class Evidence:
     is_chance: bool  # whether that scale is a chance
     pilot_scale: float = 1.0  # to reckon as if the pilot were so many times as large
     pool_scale: float = 1.0  # likewise for the pool, where a fold stands for a larger one
+
+    BY_ROW: ClassVar[tuple[str, ...]] = ("estimate", "slope", "on_file")

@@ -52,8 +52,8 @@ class Groups:
                     )
                 chosen &= np.isin(codes, [number[value] for value in values])
             return np.flatnonzero(chosen)
-        if isinstance(selection, Hashable) and selection in self._number:
-            return np.array([self._number[selection]])
+        if isinstance(selection, Hashable) and selection in self.numbers:
+            return np.array([self.numbers[selection]])
         problem = not_among(selection, self.labels, subject, "groups")
         if len(self.columns) > 1:
             problem += f" To select by one column, use a mapping: {{{self.columns[0]!r}: ...}}."
@@ -66,7 +66,7 @@ class Groups:
     def narrowed(self, selection: Any) -> Any:
         """Drop from a selection what these groups lack. Return `NOBODY` if nobody is left."""
         if not isinstance(selection, Mapping):
-            return selection if selection is None or selection in self._number else NOBODY
+            return selection if selection is None or selection in self.numbers else NOBODY
         kept = {}
         for column, wanted in selection.items():
             number = self.values_of(column)
@@ -76,7 +76,8 @@ class Groups:
         return kept if len(self.select(kept, "A selection names")) else NOBODY
 
     @cached_property
-    def _number(self) -> dict[Hashable, int]:
+    def numbers(self) -> dict[Hashable, int]:
+        """Each label's position."""
         return {label: i for i, label in enumerate(self.labels)}
 
     @cached_property

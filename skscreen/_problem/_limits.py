@@ -149,8 +149,9 @@ class Limits:
         return replace(self, required=required)
 
     def after(self, done: Amounts) -> Limits:
-        """Return what remains to be met once some totals are settled. No cap goes below zero."""
+        """Return what remains once some totals are settled. No cap or target goes below zero."""
         left = self.required - self.supplied(done)
+        left = np.where(self.is_exact, np.maximum(left, 0), left)
         return self.requiring(np.where(self.is_cap, np.minimum(left, 0), left))
 
     def within(self, parts: Array) -> Limits:

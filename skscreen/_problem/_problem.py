@@ -123,7 +123,7 @@ class Problem:
             "utility": utility,
             "weights": weights,
         }
-        arrays = _pool_terms(distribution, terms)
+        arrays = pool_terms(distribution, terms)
         part, labels, columns = code_groups(groups, n, "groups")
         carried = _shared_index({"distribution": distribution, "groups": groups} | terms)
         if index is None:
@@ -215,7 +215,7 @@ class Problem:
         constraints = check_constraints(changes.pop("constraints", old.constraints))
         net = as_flag(changes.pop("net_of_screening", old.net_of_screening), "net_of_screening")
         pool, groups = (
-            dataclasses.replace(old.pool, **_pool_terms(self.distribution, changes)),
+            dataclasses.replace(old.pool, **pool_terms(self.distribution, changes)),
             old.groups,
         )
         if "weights" in changes:
@@ -261,7 +261,7 @@ def check_budget(budget: Any) -> float | None:
     return None if budget is None else as_number(budget, "budget (None for no limit)", minimum=0)
 
 
-def _pool_terms(distribution: Distribution, terms: dict[str, Any]) -> dict[str, Any]:
+def pool_terms(distribution: Distribution, terms: dict[str, Any]) -> dict[str, Any]:
     """Check the terms that have a value for each applicant, and name them as `Pool` does."""
     n, checked = len(distribution), dict[str, Any]()
     for name, values in terms.items():

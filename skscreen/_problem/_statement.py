@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -35,6 +35,7 @@ class Statement:
     watched: bool = False
     evidence: Evidence | None = None  # None for a problem made by hand
     margins: Array | None = None  # for each row, once a plan has settled them
+    required: Array | None = None  # what is left of each row, part way through a period
     limits: Limits = field(init=False)
 
     def __post_init__(self) -> None:
@@ -45,6 +46,7 @@ class Statement:
                 replace(row, margin=float(x)) for row, x in zip(rows, self.margins, strict=True)
             ]
         limits = Limits.of(rows, len(self.groups))
+        limits = limits if self.required is None else limits.requiring(self.required)
         object.__setattr__(self, "limits", limits)
         self._check_outcomes()
         for target in (
@@ -61,6 +63,23 @@ class Statement:
     def objective(self, totals: Amounts) -> Array:
         """Return the utility that counts, for each of some totals."""
         return totals.utility - self.net_of_screening * totals.screening_cost
+
+    def with_groups(self, labels: Sequence[Hashable]) -> Statement:
+        """Add the groups that are lacking, each as a copy of some applicant that weighs nothing."""
+        if not (new := [label for label in labels if label not in self.groups.numbers]):
+            return self
+        n, evidence, nothing = len(self.pool), self.evidence, np.zeros(len(new), dtype=int)
+        rows = np.r_[np.arange(n), nothing]
+        part = np.r_[self.pool.part, len(self.groups) + np.arange(len(new))]
+        pool = replace(self.pool[rows], weight=np.r_[self.pool.weight, nothing], part=part)
+        if evidence is not None:
+            by_row = {name: getattr(evidence, name)[rows] for name in evidence.BY_ROW}
+            evidence = replace(evidence, learned_in=np.r_[evidence.learned_in, nothing], **by_row)
+        groups = Groups.of([*self.groups.labels, *new], self.groups.columns, pool)
+        index = pd.RangeIndex(len(rows))
+        return replace(
+            self, pool=pool, groups=groups, index=index, evidence=evidence, fingerprint=None
+        )
 
     def with_bound(self, i: int, bound: float) -> Statement:
         """Change the bound of row i, which must come from a constraint that has no other."""

@@ -19,6 +19,9 @@ from ._stand_ins import Placed, StandIns
 
 # An estimate for people unlike any whose outcome was seen is trusted like a mean of so many rows.
 _WORTH_OF_A_GUESS = 4
+# The estimates rest on the whole pilot and are steady, but may be biased. Their stand-ins' mean
+# is unbiased, but rests on few rows. An interval is centred this far from the first to the second.
+_HEEDED = 0.5
 
 
 class ModelError(NamedTuple):
@@ -80,7 +83,7 @@ def _of_events(placed: Placed, pilot: PilotRecord) -> ModelError:
     )
     # A rate that is known from a count is twice as skewed as the count.
     third = 2 * amount**3 @ (corrected * (1 - corrected) * (1 - 2 * corrected))
-    bias = residual.sum() + amount.sum() * (found - size @ outcome / size.sum())
+    bias = _HEEDED * residual.sum() + amount.sum() * (found - size @ outcome / size.sum())
     error = Error(bias, alike * variance(corrected), alike**2 * third)
     return ModelError(error, variance(corrected) / variance(chance))
 
@@ -94,7 +97,7 @@ def _of_amounts(placed: Placed, pilot: PilotRecord, usual: float) -> Error:
         amount @ amount
     )
     third = _by_cluster(placed, pilot, centred, 3)
-    return Error(amount @ residual + third / (2 * variance + TINY), variance, 2 * third)
+    return Error(_HEEDED * amount @ residual + third / (2 * variance + TINY), variance, 2 * third)
 
 
 def _by_cluster(placed: Placed, pilot: PilotRecord, errors: Array, power: int) -> float:

@@ -17,7 +17,7 @@ from .._warnings import warn
 from ..exceptions import ShortfallWarning
 from . import _archive, _storage
 from ._printing import number
-from ._tables import Report, probabilities
+from ._tables import Report, decision_names, probabilities
 
 _MOST_NAMED = 10  # limits in one warning
 
@@ -110,8 +110,6 @@ class Allocation(Report):
         estimate, cutoff = self._estimates(), self._prices.cutoffs(self._statement.pool)
         clear = np.abs(estimate - cutoff) > GAP * np.abs(estimate)
         clear &= self.allocated == (estimate > cutoff)
-        decisions = ["decline", "decline after screening", "fund without screening"]
-        decisions.append("fund after screening")
         reasons = ["at the margin", "below cutoff", "above cutoff"]
         why = np.array([reasons, [f"no result, {reason}" for reason in reasons]], dtype=object)
         return (
@@ -123,7 +121,7 @@ class Allocation(Report):
                 revealed=self._revealed,
                 final_estimate=estimate,
                 allocated=self.allocated,
-                decision=np.array(decisions, dtype=object)[2 * self.allocated + self.screened],
+                decision=decision_names(self.screened, self.allocated),
                 reason=why[self.no_result.astype(int), clear * (1 + self.allocated)],
                 no_result=self.no_result,
                 **probabilities(self.problem, estimate),

@@ -34,7 +34,6 @@ from ._archive import DAMAGE, Archive, ImpossibleError
 VERSION = 2
 # The order of a group's prices in a file. Version 1 has the first three.
 _PRICES = ("allocation_cost", "allocations", "screenings", "screening_cost", "bad_outcomes")
-_EVIDENCE_BY_ROW = ("estimate", "slope", "on_file")
 
 
 def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -59,12 +58,12 @@ def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], di
     if statement.fingerprint is not None:
         by_row["fingerprint"] = statement.fingerprint
     if (evidence := statement.evidence) is not None:
-        by_row |= {f"evidence_{name}": getattr(evidence, name) for name in _EVIDENCE_BY_ROW}
+        by_row |= {f"evidence_{name}": getattr(evidence, name) for name in Evidence.BY_ROW}
     arrays = {name: array[:1] if is_repeated(array) else array for name, array in by_row.items()}
     arrays |= {f"distribution_{name}": array for name, array in shared.items()}
     # In full, so that the file's size vouches for the pool's.
     arrays |= {f"policy_{x.name}": getattr(solution.policy, x.name) for x in fields(Policy)}
-    arrays["rules"] = np.array([_table_of(x) for x in (bracket.low, bracket.middle, bracket.high)])
+    arrays["rules"] = np.array([table_of(x) for x in (bracket.low, bracket.middle, bracket.high)])
     arrays["prices"] = solution.duals
     if evidence is not None:
         arrays |= {f"pilot_{x.name}": getattr(evidence.pilot, x.name) for x in fields(PilotRecord)}
@@ -120,7 +119,7 @@ def restored(archive: Archive) -> tuple[Statement, Solution]:
         not np.isnan(np.r_[rules.ravel(), duals, bound]).any(), "a rule or a price is not a number"
     )
     _require(duals.shape == (len(limits),), "the prices do not fit the limits")
-    bracket = Bracket(*(_prices_from(table, statement) for table in rules))
+    bracket = Bracket(*(prices_from(table, statement) for table in rules))
     _require(
         (bracket.low.cutoffs(pool) <= bracket.high.cutoffs(pool)).all(),
         "its low cutoffs lie above its high ones",
@@ -134,7 +133,7 @@ def stored_decisions(screened: Array, revealed: Array, decisions: Decisions) -> 
         "screened": screened,
         "revealed": revealed,
         "allocated": decisions.allocated,
-        "final_rule": _table_of(decisions.prices),
+        "final_rule": table_of(decisions.prices),
         "final_prices": decisions.duals,
     }
 
@@ -147,16 +146,18 @@ def restored_decisions(archive: Archive, statement: Statement) -> tuple[Array, A
     _require(screened.dtype == allocated.dtype == bool, "its decisions are not yes or no")
     _require(np.isnan(revealed[~screened]).all(), "it has results for the unscreened")
     _require(not np.isinf(revealed).any(), "a result is infinite")
-    prices, duals = _prices_from(archive["final_rule"], statement), archive["final_prices"]
+    prices, duals = prices_from(archive["final_rule"], statement), archive["final_prices"]
     _require(duals.shape == (len(statement.limits),), "the prices do not fit the limits")
     return screened, revealed, Decisions(allocated, prices, duals)
 
 
-def _table_of(prices: Prices) -> Array:
+def table_of(prices: Prices) -> Array:
+    """Return prices in the order of a file."""
     return np.array([getattr(prices.per_unit, name) for name in _PRICES])
 
 
-def _prices_from(table: Array, statement: Statement) -> Prices:
+def prices_from(table: Array, statement: Statement) -> Prices:
+    """Undo `table_of`."""
     n_groups = len(statement.groups)
     _require(
         table.shape in ((3, n_groups), (len(_PRICES), n_groups)), "the rules do not fit the groups"
@@ -221,7 +222,7 @@ def _evidence(archive: Archive, n_groups: int) -> Evidence:
         "its record of the pilot does not fit together",
     )
     archive.allow(max(pilot.cluster.max(), pilot.learned_in.max()), "pilot rows")
-    by_row: dict[str, Any] = {x: _by_row(archive, f"evidence_{x}") for x in _EVIDENCE_BY_ROW}
+    by_row: dict[str, Any] = {x: _by_row(archive, f"evidence_{x}") for x in Evidence.BY_ROW}
     return Evidence(
         pilot, learned_in, is_chance=bool(archive.header["evidence"]["is_chance"]), **by_row
     )

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._problem import Amount, Amounts, Prices, Problem, Statement, statement_of
+from .._problem import Amount, Amounts, Prices, Problem, Row, Statement, statement_of
 from .._problem._prices import screening_values
 from .._problem._rows import total_of
 from .._promises import Outlook
@@ -83,17 +84,10 @@ class Report(ABC):
         low, high = expected + self._outlook.interval(members, check_confidence(confidence))
         return float(low), float(high)
 
-    def _values(self) -> Array:
-        """Return what each row measures. A rate among nobody has no value."""
-        values = []
-        for row in self._statement.limits.rows:
-            per = total_of(row.per, self._totals) if row.per else 1.0
-            values.append(total_of(row.measure, self._totals) / per if per else np.nan)
-        return np.array(values, dtype=float)
-
     def _rows(self) -> dict[str, Array]:
         """Return the columns of `limits()`. A rate's are in shares, as it was stated."""
-        rows, values = self._statement.limits.rows, self._values()
+        rows = self._statement.limits.rows
+        values = row_values(rows, self._totals)
         bound, sign = np.array([row.bound for row in rows]), np.array([row.sign for row in rows])
         aim = np.array([row.aim for row in rows])
         per = np.array([total_of(row.per, self._totals) if row.per else 1.0 for row in rows])
@@ -224,6 +218,21 @@ class Report(ABC):
 def outlook_of(result: Report) -> Outlook:
     """Unwrap what a plan or an allocation may really bring."""
     return result._outlook
+
+
+def row_values(rows: Sequence[Row], totals: Amounts) -> Array:
+    """Return what each row measures. A rate among nobody has no value."""
+    values = []
+    for row in rows:
+        per = total_of(row.per, totals) if row.per else 1.0
+        values.append(total_of(row.measure, totals) / per if per else np.nan)
+    return np.array(values, dtype=float)
+
+
+def decision_names(screened: Array, allocated: Array) -> Array:
+    """Name what was done with each applicant."""
+    names = ["decline", "decline after screening", "fund without screening", "fund after screening"]
+    return np.array(names, dtype=object)[2 * allocated + screened]
 
 
 def reasons(problem: Problem, prices: Prices) -> dict[str, Array]:

@@ -56,12 +56,10 @@ class Goal:
     @cached_property
     def targets(self) -> float:
         """The utility that the exact targets fix. A target that is stated twice counts once."""
-        exact = (
-            row
-            for row, is_exact in zip(self.limits.rows, self.limits.is_exact, strict=True)
-            if is_exact
-        )
-        return float(sum({row.measure[0].groups.tobytes(): row.bound for row in exact}.values()))
+        limits = self.limits
+        exact = np.flatnonzero(limits.is_exact)
+        by_groups = {limits.rows[i].measure[0].groups.tobytes(): limits.required[i] for i in exact}
+        return float(sum(by_groups.values()))
 
     @cached_property
     def units(self) -> Amounts:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._problem import Amounts, Limits, Row, Statement
 from .._tolerances import AIMED_GAP, GAP, ROUNDING
+from .._validation import Array
 from ._choice import best_prices
 from ._conflict import Conflict, check_targets
 from ._goal import Goal
@@ -15,6 +18,7 @@ from ._responses import Responder
 from ._search import Found, Search, UndecidedError
 
 _POINT, _END = GAP - AIMED_GAP, 10 * ROUNDING  # gaps for a point on a curve, and for where it ends
+_INSIDE = 1e-3  # how far inside the possible a lowered floor stays. At the edge, prices run away
 
 
 class Point(NamedTuple):
@@ -79,6 +83,31 @@ class Variants:
             self.search, Goal(goal.reward + charge, goal.limits, goal.size), _END / 100
         )
         return float(self._totals(found, statement).cost.sum())
+
+    def attainable(self, statement: Statement) -> Array:
+        """Lower what the floors require until it can be met: each alone, and then all alike."""
+        goal = self._goal(statement)
+        limits, required = goal.limits, goal.limits.required.copy()
+        wanting = ~limits.is_cap & (required > 0)
+        for i in np.flatnonzero(wanting).tolist():
+            found = self.search.run(Goal.most_slack(i, limits, limits.is_cap, goal.size), GAP)
+            most = limits.supplied(self._totals(found, statement))[i]
+            required[i] = np.clip(most * (1 - _INSIDE), 0, required[i])
+
+        def lowered(share: float) -> Array:
+            return np.where(wanting, share * required, required)
+
+        def works(share: float) -> bool:
+            with suppress(UndecidedError):
+                trial = replace(goal, limits=limits.requiring(lowered(share * (1 + _INSIDE / 2))))
+                return self.search.run(trial, np.inf) is not None
+            return False
+
+        low, high = (1.0, 1.0) if works(1) else (0.0, 1.0)
+        while high - low > _INSIDE:
+            middle = (low + high) / 2
+            low, high = (middle, high) if works(middle) else (low, middle)
+        return lowered(low)
 
     def _goal(self, statement: Statement) -> Goal:
         check_targets(statement.limits)

@@ -36,7 +36,7 @@ def distinct(column: pd.Series) -> tuple[Array, list[Any]]:
 def is_filled(column: pd.Series) -> Array:
     """Mark the cells that hold something."""
     if column.dtype.kind in "biufMm":
-        return column.notna().to_numpy()
+        return ~np.asarray(column.array.isna())
     try:
         position, values = distinct(column)
     except TypeError:  # lists and the like, which a user's pipeline may read
@@ -46,7 +46,12 @@ def is_filled(column: pd.Series) -> Array:
 
 def has_result(frame: pd.DataFrame, revealed: list[Hashable]) -> Array:
     """Mark the rows in which any screening column is filled."""
-    return np.any([is_filled(frame[column]) for column in revealed], axis=0)
+    found = np.zeros(len(frame), dtype=bool)
+    for column in revealed:
+        found |= is_filled(frame[column])
+        if found.all():
+            break
+    return found
 
 
 def spelling(value: Any) -> str:

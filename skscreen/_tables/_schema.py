@@ -29,6 +29,8 @@ class Rows:
         return len(self.raw)
 
     def __getitem__(self, rows: Array | slice) -> Rows:
+        if _is_all(rows, len(self)):  # which spares pandas' indexing, for a single applicant
+            return self
         return Rows(self.raw.iloc[rows], {name: x[rows] for name, x in self.values.items()})
 
 
@@ -134,6 +136,14 @@ class Schema:
                 row |= {"read_as": "number", "missing_codes": reading.codes, "note": note}
             table.append(row)
         return pd.DataFrame(table, index=pd.Index(self.roles.columns, name="column"))
+
+
+def _is_all(rows: Array | slice, n: int) -> bool:
+    if isinstance(rows, slice):
+        return rows.indices(n) == (0, n, 1)
+    return len(rows) == n and bool(
+        rows.all() if rows.dtype == bool else (rows == np.arange(n)).all()
+    )
 
 
 def _any_reading(column: pd.Series) -> Reading | None:

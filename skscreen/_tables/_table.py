@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,7 +35,11 @@ class Table:
 
     @classmethod
     def read(cls, X: Any, role: str = "pool") -> Table:
-        """Read a dataframe of any library, or an array."""
+        """Read a dataframe of any library, or an array. A dict is one applicant."""
+        if isinstance(X, Mapping):
+            X = pd.DataFrame(X if X and all(map(pd.api.types.is_list_like, X.values())) else [X])
+        elif isinstance(X, list) and X and all(isinstance(row, Mapping) for row in X):
+            X = pd.DataFrame(X)
         if not isinstance(X, pd.DataFrame):
             other = nw.from_native(X, pass_through=True)
             if isinstance(other, nw.LazyFrame):

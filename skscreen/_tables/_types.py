@@ -42,7 +42,11 @@ class RawType:
     def cells(self, examples: Array) -> pd.Series:
         """Make a column of the pilot's cells, chosen by number."""
         values = self.examples.values
-        return self._cast(pd.Series(values, dtype=object)).iloc[examples % len(values)]
+        return self.column_of(values).iloc[examples % len(values)]
+
+    def column_of(self, cells: list[Any]) -> pd.Series:
+        """Make a column of the pilot's type."""
+        return self._cast(pd.Series(cells, dtype=object))
 
     def restore(self, column: pd.Series, reading: Reading | None) -> pd.Series:
         """Give a pool's column the type and the spelling that it had in the pilot."""

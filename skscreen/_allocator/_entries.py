@@ -1,0 +1,104 @@
+"""A rule's decisions as a table, and such a table read back for the ledger."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._labels import listing
+from .._problem import Amounts, Pool
+from .._results._tables import decision_names
+from .._tables._table import Table
+from .._validation import Array, as_floats, as_mask
+
+_NEEDED = (
+    "ticket",
+    "group",
+    "screened",
+    "allocated",
+    "final_estimate",
+    "screening_cost",
+    "allocation_cost",
+)
+_REASONS = np.array(
+    ["below cutoff", "above cutoff", "at the margin", "limit reached"], dtype=object
+)
+
+
+class Verdicts(NamedTuple):
+    """What a rule made of some applicants."""
+
+    cutoff: Array
+    screened: Array
+    revealed: Array
+    chance: Array  # of an allocation, by the prices alone
+    wanted: Array
+    allocated: Array
+
+
+def table_of(
+    pool: Pool, groups: Array, index: pd.Index, tickets: Array, x: Verdicts
+) -> pd.DataFrame:
+    """Tabulate decisions, with all that `Rule.after` needs to count them."""
+    estimate = np.where(np.isnan(x.revealed), pool.mean, x.revealed)
+    reason = np.select(
+        [x.wanted & ~x.allocated, (x.chance % 1 > 0) | (x.wanted != (estimate > x.cutoff))],
+        [3, 2],
+        x.wanted,
+    )
+    columns = {
+        "allocated": x.allocated,
+        "screened": x.screened,
+        "no_result": x.screened & np.isnan(x.revealed),
+        "estimate": pool.mean,
+        "final_estimate": estimate,
+        "cutoff": x.cutoff,
+        **({} if pool.outcomes is None else {"probability": pool.outcomes.probability(estimate)}),
+        "screening_cost": pool.screening_cost,
+        "allocation_cost": pool.allocation_cost,
+        "spent": x.screened * pool.screening_cost + x.allocated * pool.allocation_cost,
+        "group": groups,
+        "decision": decision_names(x.screened, x.allocated),
+        "reason": _REASONS[reason],
+        "ticket": tickets,
+    }
+    return pd.DataFrame(columns, index=index)
+
+
+class Entries:
+    """Decisions, as they come back. `allocated` and the costs count as they now stand."""
+
+    def __init__(self, decisions: Any) -> None:
+        self.frame = frame = Table.read(decisions, "table of decisions").frame
+        if lacking := [name for name in _NEEDED if name not in frame]:
+            raise ValueError(
+                f"decisions lacks the columns {listing(lacking)}. Pass the table that "
+                "rule.allocate returned, or some of its rows."
+            )
+        self.tickets = as_floats(frame["ticket"], "ticket").astype(np.int64)
+        self.screened, self.allocated = (
+            as_mask(frame[x], len(frame), x) for x in ("screened", "allocated")
+        )
+        self.codes, labels = pd.factorize(frame["group"])
+        self.labels: list[Hashable] = labels.tolist()
+
+    def totals(self, part: Array, n_parts: int, paid: Array) -> Amounts:
+        """Add up the amounts by group, but for the screenings that were `paid` for earlier."""
+        frame, funded, screened = self.frame, self.allocated, self.screened & ~paid
+        fee, cost = (
+            as_floats(frame[x], x, minimum=0) for x in ("screening_cost", "allocation_cost")
+        )
+        good = frame["probability"].fillna(1).to_numpy(float) if "probability" in frame else 1
+        each = Amounts.of(
+            len(frame),
+            utility=funded * as_floats(frame["final_estimate"], "final_estimate"),
+            allocation_cost=funded * cost,
+            screening_cost=screened * fee,
+            allocations=funded,
+            screenings=screened,
+            bad_outcomes=funded * (1 - good),
+        )
+        return each.summed_by(part, n_parts)

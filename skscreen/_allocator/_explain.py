@@ -1,0 +1,123 @@
+"""Which of an applicant's own columns hold the estimate back."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._learning._model import Results
+from .._learning._typical import SHARES
+from .._problem._problem import check_budget
+from .._tables import _terms
+from .._tables._cells import is_filled
+from .._tables._schema import Rows
+from .._tolerances import GAP
+from .._validation import Array
+from ._applicants import Applicants
+from ._stating import Worth, pool_size_of, warn_of_doubts
+
+
+def explanation(allocator: Any, pool: Applicants, top: int) -> pd.DataFrame:
+    """Tabulate each row's strongest reasons."""
+    worth, roles, results = Worth.of(allocator, pool), pool.roles, None
+    checks = [pool.pool_check([])]
+    if roles.revealed and not set(roles.revealed) <= set(pool.table.absent):
+        results = pool.results(None, "Explaining after screening")
+        checks.append(pool.results_check(results, roles.revealed))
+    warn_of_doubts(allocator, pool, checks)
+
+    what_if, share = _WhatIf(pool, results), _funded_share(allocator, pool, worth)
+    unit = worth.slope * pool.model.scale.unit
+    names = roles.known if results is None else roles.features
+    effects = np.zeros((len(pool), len(names)))
+    for j, name in enumerate(names):
+        for cell, weight in pool.model.typical.columns[name].at(share):
+            effects[:, j] += weight * unit * (what_if.actual - what_if.estimates(name, cell))
+        if name in roles.revealed:
+            effects[~is_filled(pool.table.frame[name]), j] = 0
+    effects[effects > -GAP * np.abs(np.reshape(unit, (-1, 1)))] = np.nan
+    return _table(pool, worth(pool.model.scale.to_y(what_if.actual)), names, effects, top)
+
+
+class _WhatIf:
+    """The rows' estimates, with one column changed. Those with results are estimated on them."""
+
+    def __init__(self, pool: Applicants, results: Results | None) -> None:
+        self.pool, self.model, self.results = pool, pool.model, results
+        self.without = np.setdiff1d(
+            np.arange(len(pool)), [] if results is None else results.positions
+        )
+        self.rows, self.actual = pool.known[self.without], np.empty(len(pool))
+        self.actual = self.estimates(None, None)
+
+    def estimates(self, name: Hashable, cell: Any) -> Array:
+        """Return the estimates if every row had this cell, on the working scale."""
+        estimate, group = self.actual.copy(), self._groups(name, cell)
+        if len(self.without) and name not in self.model.roles.revealed:
+            nobody = np.zeros(len(self.without), dtype=bool)
+            rows = self._changed(self.rows, name, cell)
+            estimate[self.without] = self.model.estimate(rows, group[self.without], nobody)[0]
+        if self.results is not None:
+            at, rows = self.results.positions, self._changed(self.results.rows, name, cell)
+            estimate[at] = self.model.estimate_after(rows, group[at])
+        return estimate
+
+    def _changed(self, rows: Rows, name: Hashable, cell: Any) -> Rows:
+        if name is None:
+            return rows
+        one, everyone = (
+            self.model.types[name].column_of([cell]).rename(name),
+            np.zeros(len(rows), int),
+        )
+        read = self.model.schema.read(one.to_frame(), [name]).values
+        raw = rows.raw.copy(deep=False)
+        raw[name] = one.array.take(everyone)
+        return Rows(raw, rows.values | {key: x[everyone] for key, x in read.items()})
+
+    def _groups(self, name: Hashable, cell: Any) -> Array:
+        """Return the rows' calibration groups, which a group column changes too."""
+        columns, labels = self.model.roles.groups, self.pool.groups.labels
+        if name not in columns:
+            return self.pool.group.learned
+        at, parts = columns.index(name), list[Any](labels)
+        changed = [(*x[:at], cell, *x[at + 1 :]) if len(columns) > 1 else cell for x in parts]
+        return self.model.grouping.number(changed)[self.pool.codes]
+
+
+def _funded_share(allocator: Any, pool: Applicants, worth: Worth) -> int:
+    """Return the position in `SHARES` of the share that is affordable, and worth funding."""
+    typical, scale, term = pool.model.typical, pool.model.scale, allocator.allocation_cost
+    is_worth = np.mean(worth.base) + np.mean(worth.slope) * scale.to_y(typical.lowest) > 0
+    share = SHARES[is_worth].max(initial=0)
+    if (budget := check_budget(allocator.budget)) is not None:
+        # The pilot's usual cost, where it is known, keeps a row's reasons apart from other rows.
+        if isinstance(term, str) and term in typical.columns:
+            cost = sum(cell * weight for cell, weight in typical.columns[term].at(-1))
+        else:
+            cost = _terms.read_amount(
+                pool.table, term, "allocation_cost", pool.roles.withheld
+            ).mean()
+        if cost > 0:
+            share = min(share, budget / pool_size_of(allocator, len(pool)) / cost)
+    return int(np.abs(SHARES - share).argmin())
+
+
+def _table(
+    pool: Applicants, estimate: Array, names: list[Hashable], effects: Array, top: int
+) -> pd.DataFrame:
+    columns: dict[str, Any] = {"estimate": estimate}
+    effects = np.pad(effects, [(0, 0), (0, max(top - len(names), 0))], constant_values=np.nan)
+    for rank, at in enumerate(np.argsort(effects, axis=1, kind="stable").T[:top], 1):
+        effect = effects[np.arange(len(at)), at]
+        named, value = np.full((2, len(at)), None, dtype=object)
+        for j in np.unique(at[~np.isnan(effect)]):
+            rows = np.flatnonzero((at == j) & ~np.isnan(effect))
+            named[rows], value[rows] = (
+                names[j],
+                pool.table.frame[names[j]].to_numpy(dtype=object)[rows],
+            )
+        columns |= {f"column_{rank}": named, f"value_{rank}": value, f"effect_{rank}": effect}
+    return pd.DataFrame(columns, index=pool.index)

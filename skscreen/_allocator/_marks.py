@@ -1,0 +1,45 @@
+"""Marks by which a saved rule knows the model and the terms that it was priced for."""
+
+from __future__ import annotations
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from .._validation import plain
+
+_TERMS = ("screening_cost", "allocation_cost", "response_rate", "utility", "screenable")
+
+
+def marks_of(allocator: Any) -> dict[str, str]:
+    """Describe a fitted allocator. Any refit that differs moves some estimate of its pilot."""
+    model = allocator._fitted.model
+    estimates = np.r_[model.held_out.mean, model.held_out.std, model.held_out.result]
+    digest = hashlib.sha256(estimates.tobytes() + repr(model.roles).encode()).hexdigest()
+    return {"model": digest} | {name: _described(getattr(allocator, name)) for name in _TERMS}
+
+
+def check_marks(saved: dict[str, str], allocator: Any) -> None:
+    """Refuse an allocator that would give other estimates or costs than the saved prices had."""
+    for name, mark in marks_of(allocator).items():
+        if saved.get(name) == mark:
+            continue
+        if name == "model":
+            raise ValueError(
+                "This rule was saved for a different fitted model, whose estimates its prices are "
+                "in. Load the allocator that made it, or start a new rule for the money left."
+            )
+        raise ValueError(
+            f"This rule was saved with {name}={saved.get(name)}, and the allocator has {mark}. Set "
+            "it back, or start a new rule for the money that is left."
+        )
+
+
+def _described(term: Any) -> str:
+    if callable(term):
+        return getattr(term, "__name__", type(term).__name__)
+    if isinstance(term, tuple | list | set | frozenset | np.ndarray):
+        parts = list(map(_described, term))
+        return f"({', '.join(sorted(parts) if isinstance(term, set | frozenset) else parts)})"
+    return repr(float(term) if isinstance(plain(term), int | float) else plain(term))

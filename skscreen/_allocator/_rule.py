@@ -1,0 +1,322 @@
+"""`Rule`: a plan's prices, frozen, to answer applicants as they arrive."""
+
+from __future__ import annotations
+
+import copy
+import os
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._arrivals import Ledger, Period, load_period, save_period
+from .._arrivals._tables import cutoff_table, limit_table, warn_of_trouble
+from .._labels import align, listing
+from .._problem import Pool, problem_from, statement_of
+from .._results import solution_of, solve
+from .._results._printing import as_html, as_text, number
+from .._validation import Array, Seed, as_mask
+from .._warnings import filters_kept
+from ._applicants import Applicants
+from ._entries import Entries, Verdicts, table_of
+from ._marks import check_marks, marks_of
+from ._stating import Worth, for_a_period, read_pool, warn_of_doubts
+from ._tickets import draws, tickets_of
+
+
+class _Arrivals(NamedTuple):
+    """Some applicants, read for a period that has prices for all their groups."""
+
+    table: Applicants
+    worth: Worth
+    pool: Pool
+    period: Period
+    tickets: Array
+
+    def mask(self, screened: Any) -> Array:
+        return as_mask(
+            np.atleast_1d(align(screened, self.table.index, "screened")), len(self.pool), "screened"
+        )
+
+
+class Rule:
+    """Prices that answer each applicant alone. :meth:`ScreeningAllocator.rule` makes one.
+
+    A rule never changes. :meth:`after` returns the next one, which knows what has been spent.
+
+    Attributes
+    ----------
+    budget_left : float or None
+        The money that is neither spent nor set aside for screenings.
+    arrived : int
+        The number of decisions counted so far.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from skscreen import ScreeningAllocator
+    >>> from skscreen.datasets import make_lending
+    >>> data = make_lending(n_pilot=500, n_pool=400)
+    >>> rule = ScreeningAllocator(
+    ...     budget=100_000, pool_size=400, screening_cost=25, allocation_cost=1_000,
+    ...     utility=(-200, 1_000), screening_features=data.screening_features,
+    ...     estimator=LogisticRegression(), random_state=0,
+    ... ).fit(data.X_pilot, data.y_pilot).rule(data.X_pilot)
+    >>> screened = rule.screen(data.X_pool[:50])
+    >>> decisions = rule.allocate(data.X_pool_screened[:50], screened)
+    >>> rule = rule.after(decisions)
+    >>> rule.arrived, bool(rule.budget_left == 100_000 - decisions["spent"].sum())
+    (50, True)
+    """
+
+    def __init__(self, allocator: Any, period: Period) -> None:
+        self._allocator, self._period = allocator, period
+
+    @property
+    def arrived(self) -> int:
+        """The number of decisions counted so far."""
+        return int(self._period.ledger.arrived.sum())
+
+    @property
+    def budget_left(self) -> float | None:
+        """The money that is neither spent nor set aside for screenings."""
+        budget = self._period.reference.budget
+        return None if budget is None else budget - float(self._period.ledger.totals.cost.sum())
+
+    def _read(self, X: Any, *, spread: bool) -> _Arrivals:
+        table = self._allocator._read(X)
+        worth = Worth.of(self._allocator, table)
+        read = read_pool(self._allocator, table, worth, spread=spread)
+        warn_of_doubts(self._allocator, table, read.checks())
+        period, numbers = self._period.including(table.groups.labels)
+        pool = replace(read.pool, part=numbers[table.codes])
+        return _Arrivals(table, worth, pool, period, tickets_of(table, self.arrived))
+
+    @filters_kept()
+    def screen(self, X: Any, random_state: Seed = 0) -> Array:
+        """Say whom to screen.
+
+        A row's answer does not depend on the other rows, until money or a cap runs out. Then the
+        first rows come first.
+
+        Parameters
+        ----------
+        X : dataframe, array-like or dict
+            The applicants, as in :meth:`ScreeningAllocator.problem`. A dict is one applicant.
+        random_state : int, RandomState or Generator, default=0
+            The seed of the lottery among those exactly at a price. With `applicant_id`, a draw
+            depends on nothing but the id and a whole-number seed.
+
+        Returns
+        -------
+        ndarray of bool of shape (n,)
+        """
+        _, _, pool, period, tickets = self._read(X, spread=True)
+        return period.screen(
+            pool, draws(tickets, random_state, "screen"), period.ledger.awaits(tickets)
+        )
+
+    @filters_kept()
+    def allocate(
+        self, X: Any, screened: Any, y: Any = None, random_state: Seed = 0
+    ) -> pd.DataFrame:
+        """Say whom to fund.
+
+        All these screenings are paid for first. No allocation then passes the budget, a
+        `GroupSpending` or a cap on a count.
+
+        Parameters
+        ----------
+        X : dataframe, array-like or dict
+            The same applicants, with the screening columns filled for those who were screened.
+        screened : array-like of bool of shape (n,)
+            Who was screened, in the order of X. A Series is aligned with X's index or ids.
+        y : array-like of shape (n,), optional
+            The results, when `screening_features` is None, as in :meth:`ScreeningAllocator.reveal`.
+        random_state : int, RandomState or Generator, default=0
+            As in :meth:`screen`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each applicant: ``allocated``, ``screened``, ``no_result``, the ``estimate``
+            and the ``final_estimate``, the ``cutoff``, any ``probability``, the two costs and what
+            is ``spent``, the ``group``, the ``decision`` and its ``reason`` in words, and a
+            ``ticket`` by which :meth:`after` knows the case.
+        """
+        arrivals = self._read(X, spread=False)
+        table, worth, pool, period, tickets = arrivals
+        paid = period.ledger.awaits(tickets)
+        screened = arrivals.mask(screened) | paid
+        revealed = np.full(len(pool), np.nan)
+        if screened.any():
+            revealed[screened] = worth(table.revealed(screened, y, "allocate"))[screened]
+        draw = draws(tickets, random_state, "allocate")
+        verdicts = Verdicts(
+            period.tariff.bracket.middle.cutoffs(pool),
+            screened,
+            revealed,
+            period.tariff.allocate_proba(pool, revealed),
+            *period.allocate(pool, draw, revealed, screened & ~paid),
+        )
+        return table_of(pool, table.labels(), table.index, tickets, verdicts)
+
+    def after(self, decisions: Any) -> Rule:
+        """Return the rule for the money, the floors and the people that remain.
+
+        Parameters
+        ----------
+        decisions : DataFrame
+            What :meth:`allocate` returned, or some of its rows. If you overruled a decision,
+            change ``allocated`` first.
+
+        Returns
+        -------
+        Rule
+
+        Raises
+        ------
+        ValueError
+            If any of them has been counted already.
+
+        Warns
+        -----
+        ShortfallWarning
+            If a floor can no longer be met. The new rule comes as close as it can.
+        """
+        if not len(decisions):
+            return self
+        entries = Entries(decisions)
+        again = (
+            self._period.ledger.has_counted(entries.tickets)
+            | pd.Index(entries.tickets).duplicated()
+        )
+        if again.any():
+            raise ValueError(
+                f"{again.sum():,} of these decisions have been counted already, such as "
+                f"{listing(entries.frame.index[again], 5)}. Pass each to after once. If someone "
+                "applies twice, give each application its own applicant_id."
+            )
+        period, numbers = self._period.including(entries.labels)
+        part, ledger = numbers[entries.codes], period.ledger
+        totals = entries.totals(part, len(ledger.arrived), ledger.awaits(entries.tickets))
+        return self._priced(period, ledger.with_decisions(entries.tickets, part, totals))
+
+    @filters_kept()
+    def awaiting(self, X: Any, screened: Any) -> Rule:
+        """Return the rule that has set aside the fees of screenings whose results are not in.
+
+        Use it if you answer other applicants in the meantime. It needs `applicant_id`.
+
+        Parameters
+        ----------
+        X : dataframe, array-like or dict
+            The applicants, as in :meth:`screen`.
+        screened : array-like of bool of shape (n,)
+            Whose screening was bought. They are not charged again when they are decided.
+
+        Returns
+        -------
+        Rule
+        """
+        arrivals = self._read(X, spread=False)
+        if arrivals.table.ids is None:
+            raise ValueError(
+                "awaiting must know these applicants again later. Fit with applicant_id."
+            )
+        ledger, tickets = arrivals.period.ledger, arrivals.tickets
+        new = arrivals.mask(screened) & ~ledger.awaits(tickets) & ~ledger.has_counted(tickets)
+        nothing = np.zeros(len(new))
+        fees = arrivals.pool.totals(nothing, nothing, new * 1.0, len(ledger.arrived))
+        return self._priced(arrivals.period, ledger.with_screenings(tickets[new], fees))
+
+    def _priced(self, period: Period, ledger: Ledger) -> Rule:
+        later, shortfall = period.repriced(ledger)
+        warn_of_trouble(period, later, shortfall)
+        return Rule(self._allocator, later)
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each group.
+
+        Returns
+        -------
+        DataFrame
+            The ``cutoff`` that an estimate must pass at the group's usual cost, the ``threshold``
+            for each unit of cost, and so far the numbers ``arrived``, ``screened`` and
+            ``allocated``, what is ``spent``, and the estimated ``utility``.
+        """
+        return cutoff_table(self._period)
+
+    def limits(self) -> pd.DataFrame:
+        """Return a row for the budget and for each bound of each constraint.
+
+        Returns
+        -------
+        DataFrame
+            The ``limit`` for the whole period, its ``value`` so far, and what is ``left`` to spend
+            or still to reach, with any margin for a confidence.
+        """
+        return limit_table(self._period)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the prices and the running totals to one ``.npz``, atomically and with no pickle.
+
+        The fitted model is not in it. Save the allocator once, as any scikit-learn estimator.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Used as given; no suffix is added.
+        """
+        save_period(self._period, path, marks_of(self._allocator))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], allocator: Any) -> Rule:
+        """Read a rule that :meth:`save` wrote. The budget and the constraints are the file's.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+        allocator : ScreeningAllocator
+            The fitted allocator that made the rule.
+
+        Returns
+        -------
+        Rule
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged or no rule, or was made with another fitted model or other costs.
+        """
+        check_is_fitted(allocator)
+        period, marks = load_period(path, allocator.solver)
+        check_marks(marks, allocator)
+        return cls(
+            copy.copy(allocator).set_params(constraints=period.reference.constraints), period
+        )
+
+    def _printed(self) -> tuple[str, list[pd.DataFrame]]:
+        left = "" if self.budget_left is None else f", {number(self.budget_left)} left to spend"
+        headline = (
+            f"Rule for {number(self._period.size)} applicants: {self.arrived:,} decided{left}"
+        )
+        return headline, [table for table in (self.summary(), self.limits()) if len(table)]
+
+    def __repr__(self) -> str:
+        return as_text(*self._printed())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._printed())
+
+
+def rule_for(allocator: Any, X: Any) -> Rule:
+    """Plan a period of applicants like those in X, and freeze its prices."""
+    allocator = copy.copy(allocator)  # so that later settings, or a new fit, do not reach the rule
+    plan = solve(problem_from(for_a_period(allocator, X)), solver=allocator.solver)
+    return Rule(
+        allocator, Period.opened(statement_of(plan.problem), solution_of(plan), allocator.solver)
+    )

@@ -1,0 +1,60 @@
+"""What has happened so far in a period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._problem import Amounts
+from .._validation import Array
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Running totals by group. A ticket is a number that stands for one applicant's case."""
+
+    arrived: Array  # and decided
+    totals: Amounts  # by the estimates, and with the fees of those who await a decision
+    counted: Array  # the tickets of the decided, sorted
+    awaiting: Array  # those of the screened who are not yet decided, sorted
+
+    @classmethod
+    def empty(cls, n_groups: int) -> Ledger:
+        """Open a period."""
+        none = np.zeros(0, dtype=np.int64)
+        return cls(np.zeros(n_groups), Amounts.of(n_groups), none, none)
+
+    def padded(self, n_groups: int) -> Ledger:
+        """Add groups in which nothing has happened."""
+        more = (0, n_groups - len(self.arrived))
+        totals = Amounts(np.pad(self.totals.array, [(0, 0), more]))
+        return replace(self, arrived=np.pad(self.arrived, more), totals=totals)
+
+    def has_counted(self, tickets: Array) -> Array:
+        """Mark the tickets that were decided."""
+        return _among(tickets, self.counted)
+
+    def awaits(self, tickets: Array) -> Array:
+        """Mark the tickets whose screening is paid for."""
+        return _among(tickets, self.awaiting)
+
+    def with_screenings(self, tickets: Array, totals: Amounts) -> Ledger:
+        """Enter screenings whose results are not in."""
+        return replace(
+            self, totals=self.totals + totals, awaiting=np.union1d(self.awaiting, tickets)
+        )
+
+    def with_decisions(self, tickets: Array, group: Array, totals: Amounts) -> Ledger:
+        """Enter decisions."""
+        tickets = np.sort(tickets)
+        return Ledger(
+            arrived=self.arrived + np.bincount(group, minlength=len(self.arrived)),
+            totals=self.totals + totals,
+            counted=np.insert(self.counted, np.searchsorted(self.counted, tickets), tickets),
+            awaiting=np.setdiff1d(self.awaiting, tickets),
+        )
+
+
+def _among(values: Array, ordered: Array) -> Array:
+    return np.searchsorted(ordered, values, "right") > np.searchsorted(ordered, values, "left")

@@ -1,0 +1,59 @@
+"""What a rule's file holds, which docs/format.md describes."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from .._problem import Amount, Amounts, Bracket
+from .._results import _archive, _storage
+from .._results._archive import Archive, ImpossibleError
+from ._ledger import Ledger
+from ._period import Period
+from ._tariff import SHARES, Tariff
+
+VERSION = 2  # a rule's file holds a plan's, and so follows its versions
+
+
+def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str, str]) -> None:
+    """Write a period, with the marks of the model and the terms that its prices are for."""
+    header, arrays = _storage.stored(period.reference, period.opening)
+    ledger, tariff = period.ledger, period.tariff
+    arrays |= {
+        "arrived": ledger.arrived,
+        "totals": ledger.totals.array,
+        "counted": ledger.counted,
+        "awaiting": ledger.awaiting,
+        "current_rules": np.array(
+            [_storage.table_of(getattr(tariff.bracket, x.name)) for x in fields(Bracket)]
+        ),
+        "tie_shares": np.array([getattr(tariff, name) for name in SHARES]),
+    }
+    _archive.write(path, header | {"format": "skscreen-rule", "made_by": made_by}, arrays)
+
+
+def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict[str, str]]:
+    """Undo `save_period`."""
+
+    def parse(archive: Archive) -> tuple[Period, dict[str, str]]:
+        reference, opening = _storage.restored(archive)
+        n, shares = len(reference.groups), archive["tie_shares"]
+        ledger = Ledger(
+            archive["arrived"], Amounts(archive["totals"]), archive["counted"], archive["awaiting"]
+        )
+        if not (
+            (ledger.arrived.shape, ledger.totals.array.shape) == ((n,), (len(Amount), n))
+            and np.isfinite(ledger.totals.array).all()
+            and ledger.arrived.sum() == len(ledger.counted)
+            and all((np.diff(x) > 0).all() for x in (ledger.counted, ledger.awaiting))
+            and shares.shape == (len(SHARES), n)
+        ):
+            raise ImpossibleError("its running totals do not fit together")
+        bracket = Bracket(*(_storage.prices_from(x, reference) for x in archive["current_rules"]))
+        period = Period(reference, opening, ledger, Tariff(bracket, *shares), solver)
+        return period, dict(archive.header["made_by"])
+
+    return _archive.read(path, "rule", VERSION, parse)

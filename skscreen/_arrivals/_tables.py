@@ -1,0 +1,73 @@
+"""A period's tables, and what it warns of."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._labels import members_of
+from .._results._printing import number
+from .._results._tables import row_values
+from .._tolerances import CAP
+from .._validation import Array
+from .._warnings import warn
+from ..exceptions import ShortfallWarning
+from ._period import Period
+
+_WORTH_TELLING = 0.005  # of a floor. The last arrivals can hardly land closer
+_MOST_NAMED = 10
+
+
+def cutoff_table(period: Period) -> pd.DataFrame:
+    """Return each group's prices, and its totals so far."""
+    pool, groups, totals = period.reference.pool, period.reference.groups, period.ledger.totals
+    prices = period.tariff.bracket.middle
+    cutoff = prices.cutoffs(pool)
+    columns = {
+        "cutoff": [np.median(cutoff[rows]) for rows in members_of(pool.part, len(groups))],
+        "threshold": prices.threshold,
+        "arrived": period.ledger.arrived.astype(int),
+        "screened": totals.screenings.astype(int),
+        "allocated": totals.allocations.astype(int),
+        "spent": totals.cost,
+        "utility": totals.utility,
+    }
+    return pd.DataFrame(columns, index=groups.index(), copy=True)
+
+
+def limit_table(period: Period) -> pd.DataFrame:
+    """Return how each limit stands. A rate has nothing left to count down."""
+    rows = period.rest.limits.rows
+    value = row_values(rows, period.ledger.totals)
+    left = [np.nan if row.per else max(row.aim - x, 0) for row, x in zip(rows, value, strict=True)]
+    columns = {"limit": [row.bound + 0.0 for row in rows], "value": value, "left": left}
+    return pd.DataFrame(columns, index=pd.Index([row.name for row in rows]))
+
+
+def warn_of_trouble(before: Period, after: Period, shortfall: Array) -> None:
+    """Warn if the latest decisions passed a cap, or if a floor is now out of reach."""
+    limits, totals = after.reference.limits, after.ledger.totals
+    passed = after.caps_passed(totals) - before.caps_passed(before.ledger.totals)
+    if (over := passed > CAP * np.abs(limits.required)).any():
+        warn(
+            f"These decisions pass {_named(after, over, after.caps_passed(totals))}. They are "
+            "counted. A rule knows only of what was passed to after, or to awaiting, so call those "
+            "before you answer anyone else."
+        )
+    scale = np.maximum(np.abs(limits.required), limits.unsigned.supplied(abs(totals)) / 2)
+    if (short := (shortfall > _WORTH_TELLING * scale) & (shortfall > CAP) & ~limits.is_cap).any():
+        warn(
+            "With the money and the applicants that remain, not every constraint can be met. The "
+            f"rule comes as close as it can, and may miss {_named(after, short, shortfall)}.",
+            ShortfallWarning,
+        )
+
+
+def _named(period: Period, marked: Array, amounts: Array) -> str:
+    rows, which = period.reference.limits.rows, np.flatnonzero(marked)
+    names = [
+        rows[i].name + f" by {number(amounts[i])}" * (not rows[i].per) for i in which[:_MOST_NAMED]
+    ]
+    return "; ".join(names) + f", and {len(which) - _MOST_NAMED:,} more" * (
+        len(which) > _MOST_NAMED
+    )
