@@ -29,7 +29,6 @@ SIMULATED = [
     ("small group", 1_000),
 ]
 REAL = [("club", 1_000), ("default", 600), ("hmda", 300), ("vietnam", 2_000)]
-SOLVER = {"thresholds": "auto", "solver": "highs", "n_jobs": None, "verbose": 0}
 UNFUNDED, NOISE = 0.4, 1.5  # the share that an earlier score turned down, and its error
 
 
@@ -47,7 +46,7 @@ def judge_promises(allocator, pool, worth, group, floor=None, bad_rate=None):
     members = problem.groups == group
 
     def carried_out(*constraints):
-        plan = solve_quietly(problem.replace(constraints=constraints), advise=False, **SOLVER)
+        plan = solve_quietly(problem.replace(constraints=constraints), advise=False, solver="highs")
         return plan, plan.allocate(plan.draw_screening(0), results, random_state=0).allocated
 
     plan, funded = carried_out()

@@ -11,6 +11,7 @@ from ._problem import (
     Problem,
     ScreeningCount,
 )
+from ._report import report
 from ._results import Allocation, Plan, solve
 from ._version import __version__
 from .evaluation import (
@@ -69,6 +70,7 @@ __all__ = [
     "gain_scorer",
     "group_utility_scorer",
     "promise_ratio_scorer",
+    "report",
     "screened_share_scorer",
     "solve",
 ]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import FrontierDisplay, GroupUtility, Plan, ScreeningAllocator, frontier, solve
+from . import FrontierDisplay, GroupUtility, Plan, ScreeningAllocator, frontier, report, solve
 from ._results._printing import number
 from .datasets import fetch_german_credit, make_lending
 from .exceptions import SolverError
@@ -90,6 +90,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         help="use German Credit: a local UCI german.data, or with no PATH, OpenML's copy",
     )
     parser.add_argument("--plot", metavar="FILE", help="save the frontier, say as frontier.png")
+    parser.add_argument("--report", metavar="FILE", help="write the report, say as report.html")
     options = parser.parse_args(arguments)
     try:
         if options.plot:
@@ -106,6 +107,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             )
             pyplot().close(figure)
             print(f"The frontier is in {options.plot}.")
+        if options.report:
+            report(plan, options.report)
+            print(f"The report is in {options.report}.")
     except (ImportError, OSError, SolverError, ValueError) as error:
         print(f"skscreen: {error}", file=sys.stderr)
         return 1

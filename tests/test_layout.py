@@ -7,6 +7,7 @@ import skscreen
 
 PACKAGE = Path(skscreen.__file__).parent
 HELPERS = [
+    "_files",
     "_highs",
     "_stored_labels",
     "_labels",
@@ -16,7 +17,8 @@ HELPERS = [
     "_stdout",
 ]
 LAYERS = [
-    ["__init__", "__main__", "datasets", "plotting"],
+    ["__init__", "__main__", "datasets", "_report"],
+    ["plotting"],
     ["evaluation"],
     ["_allocator"],
     ["_learning"],

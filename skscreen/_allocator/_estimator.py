@@ -16,7 +16,7 @@ from .._learning._models import unfitted_copy
 from .._learning._pool_check import comparison_table
 from .._problem import Problem
 from .._problem._base import Constraint, check_constraints, has_totals, names_groups
-from .._results import Plan, Revealed, RevealedById, Trial, solve, solve_quietly
+from .._results import Plan, Revealed, RevealedById, Trial, solve, solve_for_a_trial
 from .._tables._table import Table
 from .._validation import Array, Seed, as_count
 from .._warnings import callers, filters_kept, warn
@@ -510,5 +510,5 @@ def trial_of(
     of_row = None if sample_weight is None else weights.of_row
     problem = state(allocator, read_pool(allocator, pool, worth), worth, of_row, is_sample=True)
     result = pool.estimates_of_y(pool.results(None, "Scoring")) if pool.roles.revealed else outcome
-    plan = solve_quietly(problem, **allocator._solver_options())
+    plan = solve_for_a_trial(problem, **allocator._solver_options())
     return Trial.of(plan, worth(result), worth(outcome), weights.of_outcome)

@@ -121,6 +121,4 @@ class Period:
         return self._caps.slack(self.ledger.totals)
 
     def _solve(self, statement: Statement) -> Solution:
-        return best_solution(
-            statement, thresholds="auto", solver=self.solver, n_jobs=None, verbose=0
-        )
+        return best_solution(statement, solver=self.solver)

@@ -242,7 +242,7 @@ class Forest:
         """Return (n, 1)."""
         # The forest's own method spends more on each tree's checks than on a few rows.
         rows, trees = np.ascontiguousarray(X[:, self.kept], np.float32), self.forest.estimators_
-        mean = sum(tree.tree_.predict(rows) for tree in trees).reshape(-1, 1) / len(trees)
+        mean = np.reshape(sum(tree.tree_.predict(rows) for tree in trees), (-1, 1)) / len(trees)
         return self.link.score(mean, self.mean)
 
     def ending_at(self, step: int) -> Self:

@@ -113,6 +113,13 @@ def with_bound(constraint: Constraint, bound: float) -> Constraint:
     return replace(constraint, **{name: bound})  # type: ignore[type-var]
 
 
+def without_confidence(constraint: Constraint) -> Constraint:
+    """Let a constraint hold in expectation only."""
+    if "confidence" not in constraint._given():
+        return constraint
+    return replace(constraint, confidence=None)  # type: ignore[type-var]
+
+
 def names_groups(constraints: Iterable[Constraint]) -> bool:
     """Tell whether any constraint is on less than everyone."""
     return any(getattr(x, name) not in (None, {}) for x in constraints for name in x._selections)

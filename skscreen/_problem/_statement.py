@@ -81,12 +81,16 @@ class Statement:
             self, pool=pool, groups=groups, index=index, evidence=evidence, fingerprint=None
         )
 
+    def owners(self) -> list[Constraint | None]:
+        """Return the constraint behind each row. The budget has none."""
+        budget: list[Constraint | None] = [None] * (self.budget is not None)
+        return budget + [x for x in self.constraints for _ in rows_of([x], self.groups)]
+
     def with_bound(self, i: int, bound: float) -> Statement:
         """Change the bound of row i, which must come from a constraint that has no other."""
-        owners = [k for k, x in enumerate(self.constraints) for _ in rows_of([x], self.groups)]
-        constraints, k = list(self.constraints), owners[i - (self.budget is not None)]
-        constraints[k] = with_bound(constraints[k], bound)
-        return replace(self, constraints=tuple(constraints))
+        owner = self.owners()[i]
+        changed = (with_bound(x, bound) if x is owner else x for x in self.constraints)
+        return replace(self, constraints=tuple(changed))
 
     def _check_outcomes(self) -> None:
         limits, outcomes = self.limits, self.pool.outcomes

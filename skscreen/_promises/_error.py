@@ -29,8 +29,10 @@ class Error:
         )
 
     def averaged_over(self, copies: float) -> Error:
-        """Return the error of a mean of independent copies, each with a bias of its own."""
-        return Error(self.mean / copies**0.5, self.variance / copies, self.third / copies**2)
+        """Return the error of a mean of copies. What lies below zero is caution, and fades."""
+        return Error(
+            max(self.mean, self.mean / copies**0.5), self.variance / copies, self.third / copies**2
+        )
 
     @property
     def std(self) -> float:

@@ -127,7 +127,7 @@ def _larger_pilot(statement: Statement, solve: Solve) -> str:
         return _works(replace(statement, evidence=replace(evidence, pilot_scale=scale)), solve)
 
     if not works(np.inf):
-        return "With these estimates, no larger pilot would do: the pool's own luck is too much."
+        return "No larger pilot would do, if its estimates were like these."
     for scale in _LARGER_PILOTS:
         if works(scale):
             size = round_toward(scale * len(evidence.pilot), 1, 2)

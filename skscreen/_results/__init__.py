@@ -4,7 +4,7 @@ from ._allocation import Allocation
 from ._earnings import Earnings, Trial
 from ._pairing import Revealed, RevealedById
 from ._plan import Plan, solution_of
-from ._solve import solve, solve_quietly
+from ._solve import solve, solve_for_a_trial, solve_quietly
 
 __all__ = [
     "Allocation",
@@ -15,5 +15,6 @@ __all__ = [
     "Trial",
     "solution_of",
     "solve",
+    "solve_for_a_trial",
     "solve_quietly",
 ]

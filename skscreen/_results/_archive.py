@@ -5,17 +5,15 @@ from __future__ import annotations
 import json
 import math
 import os
-import secrets
-import shutil
 import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from .._files import replacing
 from .._validation import Array
 
 Result = TypeVar("Result")
@@ -63,23 +61,11 @@ class Archive:
 
 
 def write(path: str | os.PathLike[str], header: dict[str, Any], arrays: dict[str, Array]) -> None:
-    """Write beside the target and then rename, so that a failure leaves the old file whole."""
-    path = Path(path).resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save there: there is no folder {str(path.parent)!r}.")
+    """Write a file atomically."""
     text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
     contents: dict[str, Any] = {"version": np.array(header["version"]), **arrays, "header": text}
-    draft = path.with_name(f".skscreen-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            if path.is_file():
-                shutil.copymode(path, draft)
-            np.savez_compressed(file, **contents)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        np.savez_compressed(file, **contents)
 
 
 def read(

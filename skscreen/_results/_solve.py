@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._problem import Amount, Problem, problem_from, statement_of
+from .._problem._base import without_confidence
 from .._problem._prices import screening_values
 from .._promises import solution_with_margins
 from .._solver import best_solution
 from .._warnings import warn
-from ..exceptions import PilotWarning, SlackBudgetWarning
+from ..exceptions import InfeasibleError, PilotWarning, SlackBudgetWarning
 from ._plan import Plan, solution_of
 from ._printing import number
 from ._tables import outlook_of
@@ -93,6 +94,24 @@ def solve_quietly(problem: Problem, *, advise: bool = True, **options: Any) -> P
         statement_of(problem), partial(best_solution, **options), advise=advise
     )
     return Plan(problem_from(statement), solution)
+
+
+def solve_for_a_trial(problem: Problem, **options: Any) -> Plan:
+    """Solve on held-out rows. A fold's smaller pilot may not allow what the whole one does."""
+    try:
+        return solve_quietly(problem, advise=False, **options)
+    except InfeasibleError:
+        plain = tuple(map(without_confidence, problem.constraints))
+        if plain == problem.constraints:
+            raise
+    plan = solve_quietly(problem.replace(constraints=plain), **options)
+    warn(
+        "On these rows, and with the pilot that this fit had, a constraint's confidence cannot be "
+        "had. The plan is judged without its margins, which flatters it a little. More folds would "
+        "leave each a larger pilot.",
+        PilotWarning,
+    )
+    return plan
 
 
 def _warn_of_unfamiliar_people(plan: Plan) -> None:

@@ -32,7 +32,12 @@ _ENOUGH = GAP - AIMED_GAP  # a plan this near the bound keeps the promise, howev
 
 
 def best_solution(
-    statement: Statement, *, thresholds: Any, solver: Any, n_jobs: int | None, verbose: int
+    statement: Statement,
+    *,
+    solver: Any,
+    thresholds: Any = "auto",
+    n_jobs: int | None = None,
+    verbose: int = 0,
 ) -> Solution:
     """Solve a problem by the price search, or on a grid. The options are those of `solve`."""
     check_solver(solver)

@@ -50,6 +50,7 @@ class Curve:
     table: pd.DataFrame
     group: Any
     _at: Callable[[float], Problem]
+    _problem: Problem
 
     def plan(self, value: float, *, screening: bool = True, **options: Any) -> Plan:
         """Return the plan at any value of the limit, whether or not the table lists it.
@@ -75,6 +76,33 @@ class Curve:
         """
         problem = self._at(value)
         return solve(problem if screening else problem.replace(screenable=False), **options)
+
+    def current(self) -> pd.Series:
+        """Return where the problem's own plan lies, under its limits as they stand.
+
+        Returns
+        -------
+        Series
+            The curve's limit, ``utility``, and the numbers ``screened`` and ``allocated``. They
+            are NaN if the problem has no plan.
+
+        Examples
+        --------
+        >>> from skscreen.datasets import make_paper_example
+        >>> frontier(make_paper_example(), "thin", n_points=3).current().round().to_dict()
+        {'group_utility': 4000.0, 'utility': 4000.0, 'screened': 8.0, 'allocated': 4.0}
+        """
+        names = [self.table.columns[0], "utility", "screened", "allocated"]
+        if (plan := _plan_or_none(self._problem)) is None:
+            return pd.Series(np.nan, names)
+        table = plan.summary()
+        own = table.iloc[statement_of(self._problem).groups.select(self.group, "group is")]
+        limit = {
+            "budget": plan.expected_cost if plan.problem.budget is None else plan.problem.budget,
+            "group_utility": own["utility"].sum(),
+            "group_count": own["allocated"].sum(),
+        }[names[0]]
+        return pd.Series([limit, plan.expected_utility, *table[names[2:]].sum()], names)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of `table`."""
@@ -172,7 +200,7 @@ def frontier(
         elif measure == "count" and limits.parts_under(~limits.is_cap)[members].any():
             low = max(variants.at_edge(statement, replace(row, sense=Sense.AT_MOST)), 0)
         values = _spread(low, high, n_points, only=high)
-    return Curve(_trace(at, values, f"group_{measure}", n_jobs, verbose), group, at)
+    return Curve(_trace(at, values, f"group_{measure}", n_jobs, verbose), group, at, problem)
 
 
 def budget_curve(
@@ -218,7 +246,7 @@ def budget_curve(
         low, high = variants.least_cost(ample), variants.saturating_cost(ample)
         values = _spread(low, high, n_points, only=round_toward(low, 1, _DIGITS))
     at = partial(_with_budget, problem)
-    return Curve(_trace(at, values, "budget", n_jobs, verbose), None, at)
+    return Curve(_trace(at, values, "budget", n_jobs, verbose), None, at, problem)
 
 
 def _check_problem(problem: Any) -> None:
@@ -279,13 +307,16 @@ def _trace_stretch(at: Callable[[float], Problem], points: Array) -> list[dict[s
     return [rows[i] for i in sorted(rows)]
 
 
+def _plan_or_none(problem: Problem) -> Plan | None:
+    try:
+        return solve_quietly(problem, solver="highs", advise=False)
+    except InfeasibleError:
+        return None
+
+
 def _with_margins(problem: Problem) -> Point:
     """Make a whole plan, since the margins for a confidence depend on whom it funds."""
-    try:
-        plan = solve_quietly(
-            problem, advise=False, thresholds="auto", solver="highs", n_jobs=None, verbose=0
-        )
-    except InfeasibleError:
+    if (plan := _plan_or_none(problem)) is None:
         return Point()
     screened = plan.screen_proba @ problem.weights
     return Point(plan.expected_utility, plan.expected_cost, screened, plan.budget_price)

@@ -26,6 +26,8 @@ from ._influence import Influence, influences
 from ._unseen_events import Stakes, shifts_by_unseen_events
 from ._unwrap import fit_through, unwrap, with_pool_size
 
+_PRINTED_GROUPS = range(2, 5)  # one is the same as overall, and more do not fit a line
+
 
 class _Totals(NamedTuple):
     """What is measured on held-out rows. The other figures are differences of these."""
@@ -114,7 +116,8 @@ class Evaluation:
         )
 
     def _printed(self) -> tuple[str, list[pd.DataFrame]]:
-        table = self.summary().map(number)
+        table = self.summary()
+        table = (table if len(self.by_group) in _PRINTED_GROUPS else table.tail(1)).map(number)
         cells = {
             x: table[x] + " (" + table[f"{x}_low"] + " to " + table[f"{x}_high"] + ")"
             for x in _FIGURES

@@ -4,12 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from .._problem._groups import describe
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY, BLACK = "#0072B2", "#E69F00", "#999999", "#000000"
+_LONG = 10_000  # from which numbers on an axis are shortened
+
+
+class Units(NamedTuple):
+    """The names of the units, for labels."""
+
+    utility: str
+    cost: str
 
 
 def pyplot() -> Any:
@@ -33,20 +41,34 @@ def literal(label: Any) -> str:
     return str(label).replace("$", r"\$")
 
 
+def tick(value: float, _: Any = None) -> str:
+    """Write a number short enough for an axis: 60,000,000 as 60M."""
+    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= max(size, _LONG):
+            return f"{value / size:,.7g}{suffix}"
+    return f"{value + 0.0:,.7g}"
+
+
 class Display(ABC):
     """A picture that keeps its data, its ``ax_`` and its ``figure_``."""
 
     @abstractmethod
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Any, units: Units) -> None:
         """Draw on the axes."""
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(
+        self, ax: Any = None, *, unit: str | None = None, cost_unit: str | None = None
+    ) -> Self:
         """Draw the picture. Nothing is shown or saved.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
             Where to draw. By default, on a new figure.
+        unit : str, optional
+            What utility is counted in, such as "EUR".
+        cost_unit : str, optional
+            What the budget is counted in. By default, the same.
 
         Returns
         -------
@@ -55,9 +77,14 @@ class Display(ABC):
         if ax is None:
             _, ax = pyplot().subplots(figsize=(6.4, 4.2), layout="constrained")
         for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.10g}")
+            axis.set_major_formatter(tick)
         ax.locator_params(nbins=6)
         ax.spines[["top", "right"]].set_visible(False)
-        self._draw(ax)
+        self._draw(
+            ax,
+            Units(
+                literal(unit or "units of utility"), literal(cost_unit or unit or "units of cost")
+            ),
+        )
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -6,14 +6,14 @@ from typing import Any, Self
 
 from ..evaluation import Curve, budget_curve, frontier
 from ..evaluation._unwrap import unwrap
-from ._base import BLACK, BLUE, Display, literal, pyplot
+from ._base import BLACK, BLUE, ORANGE, Display, Units, literal, pyplot
 
 
 class _CurveDisplay(Display):
     def __init__(self, curve: Curve) -> None:
         self.curve = curve
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Any, units: Units) -> None:
         table, group = self.curve.table, literal(self.curve.group)
         x = table.iloc[:, 0]
         marker = "o" if len(table) < 10 else None
@@ -28,17 +28,30 @@ class _CurveDisplay(Display):
             marker=marker,
             label="Without screening",
         )
+        now = self.curve.current()
+        counts = f"{now['screened']:,.0f} screened, {now['allocated']:,.0f} funded"
+        (self.marker_,) = ax.plot(
+            now[x.name],
+            now["utility"],
+            "D",
+            color=ORANGE,
+            markeredgecolor=BLACK,
+            markersize=8,
+            label=f"This plan: {counts}" if now.notna().all() else None,
+        )
         labels = {
-            "budget": "Budget (units of cost)",
-            "group_utility": f"Expected utility for “{group}” (units of utility)",
+            "budget": f"Budget ({units.cost})",
+            "group_utility": f"Expected utility for “{group}” ({units.utility})",
             "group_count": f"Expected allocations to “{group}” (applicants)",
         }
-        ax.set(xlabel=labels[x.name], ylabel="Total expected utility (units of utility)")
+        ax.set(xlabel=labels[x.name], ylabel=f"Total expected utility ({units.utility})")
         ax.legend(frameon=False)
 
 
 class FrontierDisplay(_CurveDisplay):
     """Total utility against what one group gets, with and without screening.
+
+    A marker shows the plan under the limits as they stand.
 
     Parameters
     ----------
@@ -47,7 +60,7 @@ class FrontierDisplay(_CurveDisplay):
 
     Attributes
     ----------
-    ax_, figure_, line_, baseline_
+    ax_, figure_, line_, baseline_, marker_
         The matplotlib objects, once plotted.
 
     Examples
@@ -60,7 +73,15 @@ class FrontierDisplay(_CurveDisplay):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, group: Any, *, ax: Any = None, **options: Any
+        cls,
+        estimator: Any,
+        X: Any,
+        group: Any,
+        *,
+        ax: Any = None,
+        unit: str | None = None,
+        cost_unit: str | None = None,
+        **options: Any,
     ) -> Self:
         """Trace and draw the frontier of a pool.
 
@@ -71,7 +92,8 @@ class FrontierDisplay(_CurveDisplay):
             The pool.
         group : label or mapping
             As in a constraint.
-        ax : matplotlib Axes, optional
+        ax, unit, cost_unit : optional
+            As in :meth:`plot`.
         **options
             Passed to :func:`frontier`.
 
@@ -81,11 +103,15 @@ class FrontierDisplay(_CurveDisplay):
         """
         pyplot()
         allocator, X = unwrap(estimator, X)
-        return cls(frontier(allocator.problem(X), group, **options)).plot(ax)
+        return cls(frontier(allocator.problem(X), group, **options)).plot(
+            ax, unit=unit, cost_unit=cost_unit
+        )
 
 
 class BudgetCurveDisplay(_CurveDisplay):
     """Utility against the budget, with and without screening.
+
+    A marker shows the plan under the limits as they stand.
 
     Parameters
     ----------
@@ -94,7 +120,7 @@ class BudgetCurveDisplay(_CurveDisplay):
 
     Attributes
     ----------
-    ax_, figure_, line_, baseline_
+    ax_, figure_, line_, baseline_, marker_
         The matplotlib objects, once plotted.
 
     Examples
@@ -105,7 +131,16 @@ class BudgetCurveDisplay(_CurveDisplay):
     """
 
     @classmethod
-    def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None, **options: Any) -> Self:
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        *,
+        ax: Any = None,
+        unit: str | None = None,
+        cost_unit: str | None = None,
+        **options: Any,
+    ) -> Self:
         """Trace and draw the budget curve of a pool.
 
         Parameters
@@ -113,7 +148,8 @@ class BudgetCurveDisplay(_CurveDisplay):
         estimator : fitted ScreeningAllocator, or a pipeline or search that ends in one
         X : dataframe or array-like
             The pool.
-        ax : matplotlib Axes, optional
+        ax, unit, cost_unit : optional
+            As in :meth:`plot`.
         **options
             Passed to :func:`budget_curve`.
 
@@ -123,4 +159,6 @@ class BudgetCurveDisplay(_CurveDisplay):
         """
         pyplot()
         allocator, X = unwrap(estimator, X)
-        return cls(budget_curve(allocator.problem(X), **options)).plot(ax)
+        return cls(budget_curve(allocator.problem(X), **options)).plot(
+            ax, unit=unit, cost_unit=cost_unit
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from .._allocator import fitted_of
 from .._validation import Array
 from ..evaluation._unwrap import unwrap
-from ._base import BLUE, GREY, ORANGE, Display, literal, pyplot
+from ._base import BLUE, GREY, ORANGE, Display, Units, literal, pyplot
 
 
 class PilotDisplay(Display):
@@ -27,6 +27,8 @@ class PilotDisplay(Display):
         learned distribution, and by their pre-screening estimate.
     xlabel : str
         What the bins measure.
+    count : int, optional
+        The number of applicants.
 
     Attributes
     ----------
@@ -44,14 +46,27 @@ class PilotDisplay(Display):
     """
 
     def __init__(
-        self, *, edges: Array, observed: Array, learned: Array, before: Array, xlabel: str
+        self,
+        *,
+        edges: Array,
+        observed: Array,
+        learned: Array,
+        before: Array,
+        xlabel: str,
+        count: int | None = None,
     ) -> None:
-        self.edges, self.xlabel = edges, xlabel
+        self.edges, self.xlabel, self.count = edges, xlabel, count
         self.observed, self.learned, self.before = observed, learned, before
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, group: Any = None, bins: int = 25, ax: Any = None
+        cls,
+        estimator: Any,
+        *,
+        group: Any = None,
+        bins: int = 25,
+        ax: Any = None,
+        unit: str | None = None,
     ) -> Self:
         """Draw the pilot that an allocator was fitted on.
 
@@ -62,7 +77,8 @@ class PilotDisplay(Display):
             As in a constraint. By default, every screened row is drawn.
         bins : int, default=25
             The number of bins.
-        ax : matplotlib Axes, optional
+        ax, unit : optional
+            As in :meth:`plot`.
 
         Returns
         -------
@@ -88,16 +104,19 @@ class PilotDisplay(Display):
         edges = np.histogram_bin_edges(np.r_[result, distribution.mean], bins)
         # The outer bins take the tails.
         above = [weight @ distribution.tail(edge)[0] for edge in edges[1:-1]]
-        unit = "units of utility" if fitted.target.as_utility else "probability of the good outcome"
+        measure = (
+            "units of utility" if fitted.target.as_utility else "probability of the good outcome"
+        )
         return cls(
             edges=edges,
             observed=np.histogram(result, edges, weights=weight)[0],
             learned=-np.diff([1, *above, 0]),
             before=np.histogram(distribution.mean, edges, weights=weight)[0],
-            xlabel=f"Estimate{'' if group is None else f' for “{literal(group)}”'} ({unit})",
-        ).plot(ax)
+            xlabel=f"Estimate{'' if group is None else f' for “{literal(group)}”'} ({measure})",
+            count=int(rows.sum()),
+        ).plot(ax, unit=unit)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Any, units: Units) -> None:
         ax.stairs(
             100 * self.observed,
             self.edges,
@@ -112,5 +131,7 @@ class PilotDisplay(Display):
         ax.stairs(
             100 * self.before, self.edges, color=ORANGE, lw=1.5, ls="--", label="Before screening"
         )
-        ax.set(xlabel=self.xlabel, ylabel="Screened pilot applicants (%)")
+        share = "%" if self.count is None else f"% of {self.count:,}"
+        xlabel = self.xlabel.replace("units of utility", units.utility)
+        ax.set(xlabel=xlabel, ylabel=f"Screened pilot applicants ({share})")
         ax.legend(frameon=False)

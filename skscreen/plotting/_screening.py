@@ -9,7 +9,7 @@ import numpy as np
 from .._problem import statement_of
 from .._results import Plan, solution_of
 from ..evaluation._unwrap import unwrap
-from ._base import BLACK, BLUE, GREY, ORANGE, Display, literal, pyplot
+from ._base import BLACK, BLUE, GREY, ORANGE, Display, Units, literal, pyplot
 
 _MOST_POINTS = 4_000  # of each group
 
@@ -43,7 +43,9 @@ class ScreeningDisplay(Display):
         self.plan = plan
 
     @classmethod
-    def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: Any, X: Any, *, ax: Any = None, unit: str | None = None
+    ) -> Self:
         """Plan a pool and draw the plan.
 
         Parameters
@@ -51,7 +53,8 @@ class ScreeningDisplay(Display):
         estimator : fitted ScreeningAllocator, or a pipeline or search that ends in one
         X : dataframe or array-like
             The pool.
-        ax : matplotlib Axes, optional
+        ax, unit : optional
+            As in :meth:`plot`.
 
         Returns
         -------
@@ -59,21 +62,21 @@ class ScreeningDisplay(Display):
         """
         pyplot()
         allocator, X = unwrap(estimator, X)
-        return cls(allocator.plan(X)).plot(ax)
+        return cls(allocator.plan(X)).plot(ax, unit=unit)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Any, units: Units) -> None:
         problem, solution = self.plan.problem, solution_of(self.plan)
         pool, policy, prices = statement_of(problem).pool, solution.policy, solution.bracket.middle
         group, cutoff, line = pool.part, prices.cutoffs(pool), np.zeros(len(problem.group_labels))
         line[group] = cutoff
         if np.ptp(pool.allocation_cost) == 0 and (line[group] == cutoff).all():
-            x, label = pool.mean, "Pre-screening estimate (units of utility)"
+            x, label = pool.mean, f"Pre-screening estimate ({units.utility})"
         elif pool.allocation_cost.min() > 0 and not (prices.offset.any() or prices.penalty.any()):
             x, line = pool.mean / pool.allocation_cost, prices.threshold
-            label = "Pre-screening estimate (utility per unit of cost)"
+            label = f"Pre-screening estimate over cost ({units.utility} per 1 spent)"
         else:
             x, line = pool.mean - cutoff, np.zeros(len(line))
-            label = "Pre-screening estimate less the cutoff (units of utility)"
+            label = f"Pre-screening estimate less the cutoff ({units.utility})"
 
         rng = np.random.default_rng(0)
         height = group + rng.uniform(-0.32, 0.32, len(x))
@@ -87,21 +90,39 @@ class ScreeningDisplay(Display):
             ("Screen", BLUE, "o"),
             ("Fund without screening", ORANGE, "^"),
         ]
+        counts = [
+            pool.weight @ share for share in (1 - policy.screen - funded, policy.screen, funded)
+        ]
         for code, (name, colour, marker) in enumerate(styles):
             rows = shown & (action == code)
             ax.scatter(
-                x[rows], height[rows], s=13, c=colour, marker=marker, lw=0.7, alpha=0.75, label=name
+                x[rows],
+                height[rows],
+                s=13,
+                c=colour,
+                marker=marker,
+                lw=0.7,
+                alpha=0.75,
+                rasterized=True,
+                label=f"{name} ({counts[code]:,.0f})",
             )
         # A group that gets nothing has its cutoff far out of sight.
         reach = 3 * (np.ptp(x) + np.abs(x).max())
         bands = np.flatnonzero(np.abs(line) <= reach)
         ax.vlines(line[bands], bands - 0.42, bands + 0.42, color=BLACK, lw=1.8, label="Cutoff")
         ax.set_yticks(range(len(line)))
-        ax.set_yticklabels([literal(label) for label in problem.group_labels])
-        ax.set(xlabel=label, ylabel="Group")
+        ax.set_yticklabels(
+            [
+                f"{literal(name)} ({n:,.0f})"
+                for name, n in zip(
+                    problem.group_labels, statement_of(problem).groups.sizes, strict=True
+                )
+            ]
+        )
+        ax.set(xlabel=label, ylabel="Group (applicants)")
         ax.legend(
             frameon=False,
-            ncols=4,
+            ncols=2,
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
             columnspacing=1,
