@@ -5,6 +5,7 @@ simulated, intervals, funded and real.
 """
 
 import argparse
+import sys
 import warnings
 from functools import cache, partial
 
@@ -28,6 +29,8 @@ SIMULATED = [
     ("long tail", 3_000),
     ("small group", 1_000),
 ]
+# The parts that fit several times in a round take one pilot size for each world.
+FEWER = [("common", 1_000), ("rare", 600), ("long tail", 300), ("small group", 3_000)]
 REAL = [("club", 1_000), ("default", 600), ("hmda", 300), ("vietnam", 2_000)]
 UNFUNDED, NOISE = 0.4, 1.5  # the share that an earlier score turned down, and its error
 
@@ -108,13 +111,13 @@ def simulated(name, size, seed, learner):
 
 def intervals(name, size, seed, learner):
     world, rng = WORLDS[name], np.random.default_rng([seed, size])
-    pilot, pool = world.draw(size, rng)[:2], world.draw(30_000, rng)[:2]
+    pilot, pool = world.draw(size, rng)[:2], world.draw(20_000, rng)[:2]
     return judge_evaluate(allocator_for(world.terms(), learner), *pilot, *pool)
 
 
 def funded(name, size, seed, learner):
     world, rng = WORLDS[name], np.random.default_rng([seed, size])
-    pilot, pool = world.draw(size, rng), world.draw(10_000, rng)[:2]
+    pilot, pool = world.draw(size, rng), world.draw(5_000, rng)[:2]
     return judge_funded_only(allocator_for(world.terms(), learner), *pilot, *pool, rng)
 
 
@@ -165,6 +168,7 @@ def run(part, cases, rounds, learner, n_jobs=-1):
             dtype=float,
         )
         table[case] = pd.concat([pd.Series({"rounds": len(found)}), found.mean()])
+        print(case, table[case].round(3).to_dict(), file=sys.stderr, flush=True)
     table = pd.DataFrame(table).T
     for name in ("dropped", "gaps") * ("full" in table):
         table[f"{name} promise"] /= table[name]
@@ -191,7 +195,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     print_machine()
     for part in arguments.parts:
-        cases = REAL if part == "real" else SIMULATED
+        cases = {"real": REAL, "simulated": SIMULATED}.get(part, FEWER)
         cases = [case for case in cases if case[0] in (arguments.only or case)]
         table = run(parts[part], cases, arguments.rounds, arguments.learner)
         print(f"\n{part}\n{table.round(3).to_string()}")

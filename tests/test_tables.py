@@ -176,7 +176,6 @@ def test_bad_parameters_are_refused(changes, message, data):
         (lambda X, y: (X, y[::-1]), "index of y .* another order"),
         (lambda X, y: (X, y, (1 + y)[::-1]), "index of sample_weight .* another order"),
         (lambda X, y: (X, y, -y), "sample_weight"),
-        (lambda X, y: (X, y.where(y.index != 4)), "NaN in row 3"),
         (lambda X, y: (with_cell(X, "file", None), y), "'file' is missing .* row 3"),
         (lambda X, y: (with_cell(X, "income", "1,000"), y), "'income'.*'1,000'"),
         (

@@ -49,18 +49,18 @@ class Hurdle:
 
 @dataclass(frozen=True)
 class Calibration:
-    """``(1 + trend) * base + level[g] + slope[g] * (scores - centre) @ blend``."""
+    """``(1 + trend[g]) * base + level[g] + slope[g] * (scores - centre) @ blend``."""
 
     level: Array
     slope: Array
-    trend: float
+    trend: Array
     centre: Array
     blend: Array
 
     def __call__(self, scores: Array, group: Array, base: Array | float = 0.0) -> Array:
         """Return the calibrated score."""
         signal = ((scores - self.centre) * self.blend).sum(axis=1)
-        return (1 + self.trend) * base + self.level[group] + self.slope[group] * signal
+        return (1 + self.trend[group]) * base + self.level[group] + self.slope[group] * signal
 
     def rescaled(self, factor: Array) -> Calibration:
         """Adapt a calibration of ``scores * factor`` to the scores themselves."""
@@ -73,7 +73,7 @@ class Footing(Enum):
 
     KEPT = auto()  # the scores add to it. If they fail the hurdle, it stays exactly as it is
     RIVAL = auto()  # the same, but once they pass, it competes with them for its share
-    SUSPECT = auto()  # its level and slope are corrected, whatever the scores show
+    SUSPECT = auto()  # its level and slope are corrected in each group, whatever the scores show
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def calibrate(
     blend, full = regression.blend(common, models, earlier, _WORTH_SCORING)
     saved = 2 * (null.loss - full.loss) / full.dispersion
     saved /= design_effect(sample, (sample.y - full.mean) * (scores @ blend))
-    believed, trend = hurdle.believed(saved), 0.0
+    believed, trend = hurdle.believed(saved), np.zeros(n_groups)
     level, slope = np.zeros(n_groups), np.ones(n_groups)
     if base is not None and base.footing is not Footing.SUSPECT and not believed * blend.any():
         return Calibration(level, slope, trend, centre, 0 * blend)
@@ -148,18 +148,21 @@ def calibrate(
         # The scores saw the earlier columns too, and luck that flattered those would count twice.
         common, rivals = regression.intercept, models.plus(earlier - earlier.mean(), _SHARE_OF_BASE)
         weights, _ = regression.blend(common, rivals, 0.0, least_share=0)
-        blend, trend = weights[:-1], believed * (weights[-1] - 1)
+        blend, trend = weights[:-1], trend + believed * (weights[-1] - 1)
     blend = believed * blend
 
     # Set the level, and give large groups a level and a slope of their own.
-    signal, apart = scores @ blend, regression.apart
-    own = regression.by_group([apart, apart * signal], [_LEVEL[link], _SLOPE])
-    final = regression.fit(common, own, offset=(1 + trend) * earlier + signal)
+    signal, apart, middle = scores @ blend, regression.apart, earlier.mean()
+    is_suspect = base is not None and base.footing is Footing.SUSPECT
+    columns = [apart, apart * signal, apart * (earlier - middle) * is_suspect]
+    own = regression.by_group(columns, [_LEVEL[link], _SLOPE, _SLOPE])
+    final = regression.fit(common, own, offset=(1 + trend[sample.group]) * earlier + signal)
+    trend = trend + final.shared[1:].sum()  # there is no such term if the base has had its share
     if own is not None:
-        level, steeper = final.own.T
-        slope = np.maximum(1 + steeper, 0)
-    trend += final.shared[1:].sum()  # it has no such term if the base has had its share
-    return Calibration(final.shared[0] + level, slope, float(trend), centre, blend)
+        level, steeper, tilt = final.own.T
+        slope, tilt = np.maximum(1 + steeper, 0), np.maximum(tilt, -np.abs(1 + trend))
+        level, trend = level - tilt * middle, trend + tilt
+    return Calibration(final.shared[0] + level, slope, trend, centre, blend)
 
 
 def _support_for_curves(link: Link, y: Array) -> float:

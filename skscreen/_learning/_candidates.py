@@ -63,12 +63,15 @@ class Candidates:
         complete = after or set(roles.known) - set(roles.groups) <= set(read)
         return [frozen] if complete else [frozen, *defaults]
 
-    def for_results(self, encoder: Encoder, y: Array) -> list[Learner]:
-        """Return the models of the second estimate, given the known columns."""
+    def for_results(self, encoder: Encoder, y: Array, *, anew: bool) -> list[Learner]:
+        """Return the models of the second estimate, given the known columns.
+
+        A user's estimator is fitted to it only if the first estimate has to be learned `anew`.
+        """
         if self.estimator is None:
             return for_results(self.link, y, self.seed)
         takes_shares = not is_classifier(self.estimator) or weight_parameter(self.estimator)
-        if takes_shares and not is_frozen(self.estimator):
+        if anew and takes_shares and not is_frozen(self.estimator):
             return [self._unfitted(encoder, after=False)]
         return [NOTHING]  # the user's first estimate keeps its form, and is only recalibrated
 

@@ -166,16 +166,16 @@ def _consistency(
     screened. Where outcomes are only those of the funded, it alone speaks for everyone.
     """
     link, screened, complete = study.link, study.screened, study.seen.all()
-    is_default = study.pilot.estimator is None
-    if after is None or not after.stage.calibration.blend.any() or (complete and not is_default):
+    if after is None or not after.stage.calibration.blend.any():
         return None, before.score
+    footing = Footing.KEPT if complete and study.pilot.estimator is None else Footing.SUSPECT
     fitted = study.fitter.fit(
         link,
-        study.candidates.for_results(encoder, results.y),
+        study.candidates.for_results(encoder, results.y, anew=not complete),
         inputs[screened],
         results,
         hurdle=_HURDLE_BEFORE,
-        base=Base(before.score[screened], Footing.KEPT if complete else Footing.SUSPECT),
+        base=Base(before.score[screened], footing),
     ).extended(screened, inputs, study.sample.group, before.score)
     refinement = Refinement(fitted.stage, float(screened.mean()) if complete else 1.0)
     return refinement, before.score + refinement.share * (fitted.score - before.score)

@@ -19,9 +19,6 @@ from ._stand_ins import Placed, StandIns
 
 # An estimate for people unlike any whose outcome was seen is trusted like a mean of so many rows.
 _WORTH_OF_A_GUESS = 4
-# The estimates rest on the whole pilot and are steady, but may be biased. Their stand-ins' mean
-# is unbiased, but rests on few rows. An interval is centred this far from the first to the second.
-_HEEDED = 0.5
 
 
 class ModelError(NamedTuple):
@@ -60,7 +57,7 @@ def model_error(stand_ins: StandIns, slope: Array, whole: PilotRecord) -> ModelE
     if np.isin(seen.outcome, (0, 1)).all():
         error, noise = _of_events(placed, pilot)
         return ModelError(error + guess, noise)
-    return ModelError(_of_amounts(placed, pilot, usual) + guess)
+    return ModelError(_of_amounts(placed, pilot, seen) + guess)
 
 
 def _of_events(placed: Placed, pilot: PilotRecord) -> ModelError:
@@ -83,21 +80,37 @@ def _of_events(placed: Placed, pilot: PilotRecord) -> ModelError:
     )
     # A rate that is known from a count is twice as skewed as the count.
     third = 2 * amount**3 @ (corrected * (1 - corrected) * (1 - 2 * corrected))
-    bias = _HEEDED * residual.sum() + amount.sum() * (found - size @ outcome / size.sum())
-    error = Error(bias, alike * variance(corrected), alike**2 * third)
+    prior = amount.sum() * (found - size @ outcome / size.sum())
+    error = _correction(residual.sum()) + Error(
+        prior, alike * variance(corrected), alike**2 * third
+    )
     return ModelError(error, variance(corrected) / variance(chance))
 
 
-def _of_amounts(placed: Placed, pilot: PilotRecord, usual: float) -> Error:
-    """Take the residuals as they are, with Hall's correction for their skew."""
+def _of_amounts(placed: Placed, pilot: PilotRecord, seen: PilotRecord) -> Error:
+    """Add half a row of the whole pilot's best and worst surprise: a long tail is seldom seen."""
     amount, residual = placed.amount, pilot.outcome[placed.row] - placed.estimate
-    centred = amount * (residual - np.average(residual, weights=np.abs(amount)))
-    # One more row of the usual size keeps a few rows that agree from passing for certainty.
-    variance = _by_cluster(placed, pilot, centred, 2) + usual * amount @ amount**3 / (
-        amount @ amount
+    size = np.abs(amount)
+    centred = amount * (residual - size @ residual / size.sum())
+    found = Error(
+        0, _by_cluster(placed, pilot, centred, 2), 2 * _by_cluster(placed, pilot, centred, 3)
     )
-    third = _by_cluster(placed, pilot, centred, 3)
-    return Error(_HEEDED * amount @ residual + third / (2 * variance + TINY), variance, 2 * third)
+
+    is_blind = placed.estimate == pilot.before[placed.row]
+    estimate = seen.before if size @ is_blind > size.sum() / 2 else seen.after
+    surprises = seen.outcome - np.where(np.isnan(estimate), seen.before, estimate)
+    extremes = np.array([surprises.min(), surprises.max()]) * (size @ amount) / size.sum()
+    unseen = Error(extremes.sum() / 2, (extremes**2).sum() / 2, (extremes**3).sum())
+    return _correction(amount @ residual) + found + unseen
+
+
+def _correction(residual: float) -> Error:
+    """Weigh the estimates against what their stand-ins show, as equally likely to be right.
+
+    The estimates rest on the whole pilot and are steady, but may be biased. The stand-ins'
+    outcomes are unbiased, but few.
+    """
+    return Error(residual / 2, (residual / 2) ** 2)
 
 
 def _by_cluster(placed: Placed, pilot: PilotRecord, errors: Array, power: int) -> float:

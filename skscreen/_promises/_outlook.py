@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from .._labels import members_of
-from .._problem import Amounts, Solution, Statement
+from .._problem import Amounts, Pool, Solution, Statement
 from .._problem._rows import total_of
 from .._tolerances import GAP, TINY
 from .._validation import Array
@@ -51,6 +51,24 @@ class Prospect(NamedTuple):
         return float(self.error.chance_of_reaching(-slack - cushion - self.rounding).mean())
 
 
+class _Part(NamedTuple):
+    """The applicants of some groups."""
+
+    members: Array  # marks the groups
+    pool: Pool
+    funding: Funding
+    stand_ins: StandIns | None
+
+    def worth(self, rates: Amounts) -> Array:
+        """Return what one more unit of each applicant's utility comes to at some rates."""
+        worth, outcomes = rates.utility[self.pool.part], self.pool.outcomes
+        return (
+            worth
+            if outcomes is None
+            else worth - rates.bad_outcomes[self.pool.part] / outcomes.span
+        )
+
+
 class Outlook:
     """The uncertainty of one plan or allocation. See docs/method.md, "Promises"."""
 
@@ -85,33 +103,37 @@ class Outlook:
 
     def interval(self, members: Array, confidence: float) -> Array:
         """Return how far below and above expectation the marked groups' utility may come out."""
-        rates = Amounts.of(len(members), utility=members)
-        error = self._outcomes(rates, members)
+        rates, part = Amounts.of(len(members), utility=members), self._part(members)
+        error = self._of_outcomes(rates, part)
         if self.results is not None:
-            error += Error(variance=self.results.variance(rates) * self._results_factor(members))
+            error += self._of_results(self.results.effect(rates), part)
         return error.quantile(np.array([1 - confidence, 1 + confidence]) / 2)
 
     def prospect(self, i: int) -> Prospect:
         """Return how row i of the limits may turn out."""
         limits, results = self.statement.limits, self.results
         row, this = limits.rows[i], np.arange(len(limits)) == i
-        rates, members, slack = limits.rates(this), limits.parts_under(this), self._slack[i]
-        per = total_of(row.per, self.totals) if row.per else 1.0
+        rates, part, slack = (
+            limits.rates(this),
+            self._part(limits.parts_under(this)),
+            self._slack[i],
+        )
+
+        def runs(effect: Amounts) -> Array:
+            error = self._of_results(effect, part)
+            return slack + error.mean + error.std * _NORMAL
+
         free = most = np.array([slack])
         if results is not None:
-            runs = _NORMAL * np.sqrt(self._results_factor(members))
+            free = np.array([-np.inf]) if results.binding[i] else runs(results.effect(rates))
             if row.per:  # a rate can always be mended by funding fewer
                 most = np.array([np.inf])
             else:
-                reach = results.reach(rates, members)
-                most = slack + reach.mean + np.sqrt(reach.variance) * runs
-            free = (
-                np.array([-np.inf])
-                if results.binding[i]
-                else slack + np.sqrt(results.variance(rates)) * runs
-            )
+                reach = results.reach(rates, part.members)
+                most = reach.gain + runs(reach.effect)
+        per = total_of(row.per, self.totals) if row.per else 1.0
         rounding = GAP * float(abs(self.totals).worth(abs(rates)).sum()) + TINY
-        return Prospect(free, most, self._outcomes(rates, members), per, rounding)
+        return Prospect(free, most, self._of_outcomes(rates, part), per, rounding)
 
     def chances(self) -> Array:
         """Return the chance of each promise among the limits, and NaN for the other rows."""
@@ -125,8 +147,12 @@ class Outlook:
 
     def unfamiliar_share(self) -> float:
         """Return the share of those funded who are unlike anyone whose outcome was seen."""
-        stand_ins = self._stand_ins(np.ones(len(self.statement.groups), dtype=bool), slice(None))
-        return stand_ins.place(1.0).unfamiliar / (self.totals.allocations.sum() + TINY)
+        stand_ins = self._part(np.ones(len(self.statement.groups), dtype=bool)).stand_ins
+        return (
+            stand_ins.place(1.0).unfamiliar / (self.totals.allocations.sum() + TINY)
+            if stand_ins
+            else 0.0
+        )
 
     @cached_property
     def _slack(self) -> Array:
@@ -136,40 +162,53 @@ class Outlook:
     def _rows_by_group(self) -> list[Array]:
         return members_of(self.statement.pool.part, len(self.statement.groups))
 
-    def _stand_ins(self, members: Array, rows: Array | slice) -> StandIns:
-        pool, evidence = self.statement.pool, self.statement.evidence
-        assert evidence is not None
-        return StandIns(
-            evidence, members, rows, pool.part[rows], self.funding[rows], pool.weight[rows]
+    def _part(self, members: Array) -> _Part:
+        rows = np.concatenate(
+            [np.zeros(0, int), *(self._rows_by_group[g] for g in np.flatnonzero(members))]
+        )
+        pool, funding, evidence = (
+            self.statement.pool[rows],
+            self.funding[rows],
+            self.statement.evidence,
+        )
+        return _Part(
+            members,
+            pool,
+            funding,
+            None if evidence is None else StandIns(evidence, members, rows, pool, funding),
         )
 
-    def _outcomes(self, rates: Amounts, members: Array) -> Error:
+    def _of_outcomes(self, rates: Amounts, part: _Part) -> Error:
         """Return what the outcomes add to the estimated totals, at some rates."""
-        if not self.totals.allocations[members].any():
-            return Error()
-        rows = np.concatenate([self._rows_by_group[g] for g in np.flatnonzero(members)])
-        pool, evidence = self.statement.pool[rows], self.statement.evidence
-        worth, luck = rates.utility[pool.part], Error()
-        if pool.outcomes is not None:
-            worth = worth - rates.bad_outcomes[pool.part] / pool.outcomes.span
-            luck = luck_by_chances(pool, self.funding[rows], worth)
-        if evidence is None:
+        evidence, stand_ins, worth = self.statement.evidence, part.stand_ins, part.worth(rates)
+        luck = (
+            Error()
+            if part.pool.outcomes is None
+            else luck_by_chances(part.pool, part.funding, worth)
+        )
+        if evidence is None or stand_ins is None:
             return luck
-
-        stand_ins, slope = self._stand_ins(members, rows), worth * evidence.slope[rows]
-        model, noise = model_error(stand_ins, slope, evidence.pilot)
-        if evidence.is_chance and pool.outcomes is not None:
+        model, noise = model_error(stand_ins, worth * stand_ins.slope, evidence.pilot)
+        if evidence.is_chance and part.pool.outcomes is not None:
             luck = Error(0, noise * luck.variance, noise * luck.third)
         else:
-            luck = luck_by_residuals(stand_ins, slope)
+            luck = luck_by_residuals(stand_ins, worth * stand_ins.slope)
         return luck.averaged_over(evidence.pool_scale) + model.averaged_over(evidence.pilot_scale)
 
-    def _results_factor(self, members: Array) -> float:
-        """Return how many times the results' own luck it takes to cover the pilot's error too."""
-        if (evidence := self.statement.evidence) is None:
-            return 1.0
+    def _of_results(self, effect: Amounts, part: _Part) -> Error:
+        """Return what the results add: by luck, and by not being as the plan pictures them."""
+        assert self.results is not None
+        variance, evidence = self.results.variance(effect), self.statement.evidence
+        if evidence is None or part.stand_ins is None:
+            return Error(variance=variance)
+        # The pilot's results had the same luck, in a sample of their own size.
         pilot = evidence.pilot
-        alike = np.isin(pilot.learned_in, evidence.learned_in[members]) & ~np.isnan(pilot.after)
-        weight = pilot.weight[alike if alike.any() else ~np.isnan(pilot.after)]
-        ratio = self.statement.groups.sizes[members].sum() * (weight @ weight) / weight.sum() ** 2
-        return float(1 / evidence.pool_scale + ratio / evidence.pilot_scale)
+        screened = ~np.isnan(pilot.after)
+        alike = screened & np.isin(pilot.learned_in, evidence.learned_in[part.members])
+        weight = pilot.weight[alike if alike.any() else screened]
+        ratio = part.pool.weight.sum() * (weight @ weight) / weight.sum() ** 2
+        lift = part.funding.gain - part.funding.chance * part.pool.mean
+        return Error(
+            part.stand_ins.misfit(part.worth(effect), lift),
+            variance * (1 / evidence.pool_scale + ratio / evidence.pilot_scale),
+        )

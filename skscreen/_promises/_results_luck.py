@@ -26,8 +26,8 @@ _FAR = 1e-3  # what others count for, so that a group with nobody near can still
 class Reach(NamedTuple):
     """How much more a floor could be given than the plan expects, whatever it cost the rest."""
 
-    mean: float
-    variance: float
+    gain: float
+    effect: Amounts  # of each amount's luck on that
 
 
 class ResultsLuck:
@@ -45,9 +45,11 @@ class ResultsLuck:
         self.screen, self.funding, self.cutoff = solution.policy.screen, funding, cutoff
         self.binding = (solution.duals > 0) | self.limits.is_exact
 
-    def variance(self, rates: Amounts) -> float:
-        """Return the variance of what the totals are worth at some rates."""
-        return self._variance(rates, self.binding, np.ones(self.limits.n_parts, dtype=bool))
+    def effect(self, rates: Amounts) -> Amounts:
+        """Return what each amount adds to a total at some rates, less what it pushes out."""
+        return self._net_of_displacement(
+            rates, self.binding, np.ones(self.limits.n_parts, dtype=bool)
+        )
 
     def reach(self, rates: Amounts, members: Array) -> Reach:
         """Return what the groups gain if all who are worth it are funded, as the limits allow."""
@@ -59,28 +61,23 @@ class ResultsLuck:
         share = np.divide(spare, needed, out=np.ones(len(limits)), where=needed > spare)
         stopping = (share < 1) & (share == share.min())
         gain = max(share.min() * more.worth(rates).sum(), 0)
-        return Reach(gain, self._variance(rates, stopping, members))
+        return Reach(gain, self._net_of_displacement(rates, stopping, members) * members)
 
-    def _variance(self, rates: Amounts, binding: Array, among: Array) -> float:
-        if binding.any() and self._covariance.any():
-            mass = self._margin.allocations * among
-            one_each = self._margin * (1 / (self._margin.allocations + TINY))
-            limits, root = self.limits[binding], np.sqrt(mass)
-            use = limits.columns(one_each * root, np.arange(len(mass)))
-            unit = np.sqrt(use.power(2).sum(axis=1)) + TINY
-            design = (sparse.diags_array(1 / unit) @ use).T
-            # What one unit of each binding row displaces, by least squares over the margin.
-            exchange = lsmr(
-                design,
-                one_each.worth(rates) * root,
-                atol=LP,
-                btol=LP,
-                conlim=1 / GAP,
-                maxiter=10 * len(unit),
-            )[0]
-            rates = rates - limits.rates(exchange / unit)
-        each = np.einsum("ag,abg,bg->g", rates.array, self._covariance, rates.array)
-        return float(max(each @ among, 0))
+    def variance(self, effect: Amounts) -> float:
+        """Return the variance of a total on which each amount has some effect."""
+        return float(max(np.einsum("ag,abg,bg", effect.array, self._covariance, effect.array), 0))
+
+    def _net_of_displacement(self, rates: Amounts, binding: Array, among: Array) -> Amounts:
+        if not (binding.any() and self._covariance.any()):
+            return rates
+        one_each = self._margin * (1 / (self._margin.allocations + TINY))
+        limits, root = self.limits[binding], np.sqrt(self._margin.allocations * among)
+        use = limits.columns(one_each * root, np.arange(len(root)))
+        unit = np.sqrt(use.power(2).sum(axis=1)) + TINY
+        # What one unit of each binding row displaces, by least squares over the margin.
+        design, target = (sparse.diags_array(1 / unit) @ use).T, one_each.worth(rates) * root
+        exchange = lsmr(design, target, atol=LP, btol=LP, conlim=1 / GAP, maxiter=10 * len(unit))[0]
+        return rates - limits.rates(exchange / unit)
 
     @cached_property
     def _covariance(self) -> Array:

@@ -1,23 +1,22 @@
 """The pilot rows that stand for those whom a plan funds.
 
 An applicant's stand-ins were calibrated in the same group, and had a similar estimate before
-screening. If a third of such applicants are funded on their results, the third of those rows with
-the best results stand for them. That repeats the plan's choice, and so any luck that it selects.
+screening. If one result in three would get the applicant funded, they are the third of those rows
+with the best results. That repeats the plan's choice, and so any luck that it selects.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._problem import Evidence
-from .._tolerances import ROUNDING, TINY
+from .._problem import Evidence, Pool
+from .._tolerances import CAP, TINY
 from .._validation import Array
 from ._funding import Funding
 
-_ROWS_IN_A_BAND, _MOST_BANDS = 40, 20  # of estimates, in one group
+_ROWS_IN_A_BAND, _MOST_BANDS = 60, 20  # of estimates, in one group
 
 
 class Placed(NamedTuple):
@@ -29,77 +28,128 @@ class Placed(NamedTuple):
     unfamiliar: float  # the part that no seen outcome speaks for
 
 
-@dataclass(frozen=True)
-class _Match:
-    """One way of being funded: the pool's and the pilot's rows, in common strata."""
+class _Strata(NamedTuple):
+    of_pilot: Array
+    of_pool: Array
 
-    funded: Array  # for each applicant, the expected number funded this way
-    stratum: Array  # of each applicant
-    rows: Array  # of the pilot
-    their_stratum: Array
-    their_weight: Array  # zero for a row that such a plan would not have funded
-    their_estimate: Array
+
+class _Match:
+    """The pool's and the pilot's rows in common strata, for one way of being funded.
+
+    Each applicant draws evenly on the best `share` of the stratum's rows, by `merit`.
+    """
+
+    def __init__(
+        self, strata: _Strata, rows: Array, weight: Array, merit: Array, count: Array, share: Array
+    ) -> None:
+        order = np.lexsort([-merit, strata.of_pilot])
+        self.rows, self.stratum, self.weight = rows[order], strata.of_pilot[order], weight[order]
+        self.n_strata = max(strata.of_pool.max(), self.stratum.max(initial=0)) + 1
+        self.of_pool, self.count, self.share = strata.of_pool, count, share
+
+    def spread(self, each: Array | float) -> Array:
+        """Share out among the rows an amount that is given for one allocation to each applicant."""
+        n, reached = len(self.rows), np.r_[0, np.cumsum(self.weight)]
+        first = np.searchsorted(self.stratum, self.of_pool)
+        end = np.searchsorted(self.stratum, self.of_pool, "right")
+        size = reached[end] - reached[first]
+        stop = reached[first] + self.share * size
+        last = np.clip(np.searchsorted(reached, stop) - 1, first, np.maximum(end - 1, first))
+        density = np.divide(self.count * each, size, out=np.zeros(len(size)), where=size > 0)
+        whole = np.cumsum(np.bincount(first, density, n + 1) - np.bincount(last, density, n + 1))
+        part = np.bincount(last, density * (stop - reached[last]), n + 1)
+        return whole[:n] * self.weight + part[:n]
+
+    def by_stratum(self, of_rows: Array) -> Array:
+        """Add up an amount of the pilot's rows."""
+        return np.bincount(self.stratum, of_rows, self.n_strata)
 
 
 class StandIns:
     """The stand-ins for some of a pool's applicants."""
 
     def __init__(
-        self,
-        evidence: Evidence,
-        members: Array,
-        rows: Array | slice,
-        part: Array,
-        funding: Funding,
-        weight: Array,
+        self, evidence: Evidence, members: Array, rows: Array | slice, pool: Pool, funding: Funding
     ) -> None:
-        """`members` marks the groups. The other arguments describe their rows of the pool."""
+        """`members` marks the groups, `rows` are theirs, and the last two describe those."""
         self.pilot = pilot = evidence.pilot[_rows_for(evidence, members)]
-        learned_in, estimate = evidence.learned_in[part], evidence.estimate[rows]
-        on_file, everyone = evidence.on_file[rows], np.arange(len(pilot))
-        screened, blind = np.flatnonzero(~np.isnan(pilot.after)), weight * funding.blind
-        self.matches: list[_Match] = []
+        self.slope, on_file = evidence.slope[rows], evidence.on_file[rows]
+        everyone, screened = np.arange(len(pilot)), np.flatnonzero(~np.isnan(pilot.after))
+        blind, informed = pool.weight * funding.blind, pool.weight * funding.informed
 
-        def match(
-            funded: Array, own: Array, known: Array, final: Array, informed: Array | None
-        ) -> None:
-            if not funded.any():
-                return
-            theirs, ours = _strata(pilot.learned_in[own], known[own], learned_in, estimate)
-            chosen = pilot.weight[own]
-            if informed is not None:
-                share = np.bincount(ours, funded, theirs.max(initial=0) + 1)
-                share = share / (np.bincount(ours, informed, len(share)) + TINY)
-                merit = final[own] * np.sign(funded @ evidence.slope[rows])
-                chosen = _best(theirs, merit, chosen, share)
-            self.matches.append(_Match(funded, ours, own, theirs, chosen, final[own]))
+        def strata(own: Array, known: Array) -> _Strata:
+            return _strata(
+                pilot.learned_in[own],
+                known[own],
+                evidence.learned_in[pool.part],
+                evidence.estimate[rows],
+            )
 
-        match(blind * ~on_file, everyone, pilot.before, pilot.before, None)
-        # Where y is itself the result, a result has no error.
-        if not np.array_equal(pilot.after, pilot.outcome, equal_nan=True):
-            match(blind * on_file, screened, pilot.after, pilot.after, None)
-            on_result = weight * funding.on_result
-            match(on_result, screened, pilot.before, pilot.after, weight * funding.informed)
+        # Each match comes with the pilot's estimates of the kind on which it is funded.
+        self.matches: list[tuple[_Match, Array]] = []
+        for count, own, known in (
+            (blind * ~on_file, everyone, pilot.before),
+            (blind * on_file, screened, pilot.after),
+        ):
+            if count.any():
+                match = _Match(
+                    strata(own, known),
+                    own,
+                    pilot.weight[own],
+                    known[own],
+                    count,
+                    np.ones(len(count)),
+                )
+                self.matches.append((match, known))
+
+        self.on_result = None
+        if funding.on_result.any():
+            bands, share, merit = (
+                strata(screened, pilot.before),
+                funding.chance,
+                pilot.after - pilot.before,
+            )
+            if np.isin(share, (0, 1)).all():  # the results are in, so take each stratum's share
+                funded, asked = (
+                    np.bincount(bands.of_pool, x) for x in (informed * share, informed)
+                )
+                share, merit = (funded / (asked + TINY))[bands.of_pool], pilot.after
+            merit = merit[screened] * np.sign(informed @ self.slope)
+            self.on_result = _Match(bands, screened, pilot.weight[screened], merit, informed, share)
+            # Where y is itself the result, a result has no error.
+            if not np.array_equal(pilot.after, pilot.outcome, equal_nan=True):
+                self.matches.append((self.on_result, pilot.after))
 
     def place(self, each: Array | float) -> Placed:
-        """Spread an amount, given for one allocation to each applicant, over the stand-ins."""
+        """Spread an amount, given for one allocation to each applicant, over the seen outcomes."""
         found, unfamiliar = [(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))], 0.0
-        for x in self.matches:
-            n = max(x.stratum.max(), x.their_stratum.max(initial=0)) + 1
-            amount = np.bincount(x.stratum, x.funded * each, n)
-            seen = x.their_weight * ~np.isnan(self.pilot.outcome[x.rows])
-            strange = x.their_weight * self.pilot.unfamiliar[x.rows]
-            of_all, of_seen, of_strange = (
-                np.bincount(x.their_stratum, w, n) for w in (x.their_weight, seen, strange)
+        for match, estimate in self.matches:
+            amount, rows, size = match.spread(each), match.rows, match.spread(1.0)
+            # What is left of a running sum is no stand-in.
+            is_seen = ~np.isnan(self.pilot.outcome[rows]) & (size > CAP * size.max(initial=0))
+            of_seen = match.by_stratum(size * is_seen)
+            whole = np.bincount(match.of_pool, match.count * match.share * each, match.n_strata)
+            unfamiliar += float(
+                whole @ (of_seen == 0)
+                + amount @ (self.pilot.unfamiliar[rows] & (of_seen > 0)[match.stratum])
             )
-            unfamiliar += float(amount @ np.where(of_seen > 0, of_strange / (of_all + TINY), 1))
-            kept = np.flatnonzero(seen)
-            at = x.their_stratum[kept]
-            found.append(
-                (x.rows[kept], amount[at] * seen[kept] / of_seen[at], x.their_estimate[kept])
-            )
+            factor = (match.by_stratum(size) / (of_seen + TINY))[match.stratum]
+            found.append((rows[is_seen], (amount * factor)[is_seen], estimate[rows[is_seen]]))
         row, amount, estimate = map(np.concatenate, zip(*found, strict=True))
         return Placed(row, amount, estimate, unfamiliar)
+
+    def misfit(self, worth: Array, lift: Array) -> float:
+        """Return what the stand-ins' results are worth beyond those that the plan expects.
+
+        `lift` is how far the plan expects a result to raise the utility, where it is funded.
+        """
+        if (match := self.on_result) is None:
+            return 0.0
+        change = (self.pilot.after - self.pilot.before)[match.rows]
+        is_matched = (match.by_stratum(match.weight) > 0)[match.of_pool]
+        return float(
+            match.spread(worth * self.slope) @ change - (match.count * is_matched) @ (worth * lift)
+        )
 
 
 def _rows_for(evidence: Evidence, members: Array) -> Array:
@@ -109,9 +159,7 @@ def _rows_for(evidence: Evidence, members: Array) -> Array:
     return np.append(members, False)[pilot.group] | np.isin(pilot.learned_in, whole)
 
 
-def _strata(
-    group: Array, estimate: Array, pools_group: Array, pools_estimate: Array
-) -> tuple[Array, Array]:
+def _strata(group: Array, estimate: Array, pools_group: Array, pools_estimate: Array) -> _Strata:
     """Cut each group of the pilot into bands of its estimate. Place the pool in them too."""
     known, step = np.sort(estimate), len(estimate) + 1
     key = group * step + np.searchsorted(known, estimate)
@@ -123,15 +171,4 @@ def _strata(
     band = (np.arange(len(key)) - start) * np.clip(size // _ROWS_IN_A_BAND, 1, _MOST_BANDS) // size
     opens = (np.diff(band, prepend=0) > 0) & (ordered > ordered[start])
     edges = np.union1d(ordered[opens], np.union1d(group, pools_group) * step)
-    return np.searchsorted(edges, key, "right"), np.searchsorted(edges, pools_key, "right")
-
-
-def _best(stratum: Array, merit: Array, weight: Array, share: Array) -> Array:
-    """Keep the best share of each stratum's weight."""
-    order = np.lexsort([-merit, stratum])
-    totals = np.bincount(stratum, weight)
-    ahead = np.cumsum(weight[order]) - weight[order] - (np.cumsum(totals) - totals)[stratum[order]]
-    room = (np.maximum(share[: len(totals)], ROUNDING**0.5) * totals)[stratum[order]] - ahead
-    kept = np.empty(len(order))
-    kept[order] = np.clip(room, 0, weight[order])
-    return kept
+    return _Strata(*(np.searchsorted(edges, x, "right") for x in (key, pools_key)))

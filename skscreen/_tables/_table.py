@@ -36,7 +36,7 @@ class Table:
     @classmethod
     def read(cls, X: Any, role: str = "pool") -> Table:
         """Read a dataframe of any library, or an array. A dict is one applicant."""
-        if isinstance(X, Mapping):
+        if isinstance(X, Mapping) and not sparse.issparse(X):  # one sparse format is a dict
             X = pd.DataFrame(X if X and all(map(pd.api.types.is_list_like, X.values())) else [X])
         elif isinstance(X, list) and X and all(isinstance(row, Mapping) for row in X):
             X = pd.DataFrame(X)

@@ -82,7 +82,7 @@ def test_pictures_take_selections(allocator):
         skscreen.PilotDisplay.from_estimator(allocator, group=farmers),
     ]
     assert "job='farmer'" in displays[0].ax_.get_xlabel()
-    assert displays[2].ax_.get_yticklabels()[0].get_text() == "clerk, a"
+    assert displays[2].ax_.get_yticklabels()[0].get_text() == "clerk, a (44)"
     assert np.isfinite(displays[1].curve.table["utility"]).all()
     plt.close("all")
 
