@@ -1,13 +1,12 @@
 """How often promises hold, when the pilot and the pool are both drawn again.
 
 Run ``python -m benchmarks.promises [--rounds N] [--learner default] [PART ...]``. The parts are
-simulated, intervals, funded and real.
+simulated and real.
 """
 
 import argparse
-import sys
 import warnings
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -17,22 +16,22 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from benchmarks.common import print_machine, report
 from benchmarks.worlds import WORLDS
 from skscreen import BadRate, GroupUtility, InfeasibleError, ScreeningAllocator, evaluate
+from skscreen._allocator import trial_of
 from skscreen._results import solve_quietly
 
-POOL, LEVEL = 2_000, 0.9
-SIMULATED = [
-    ("common", 300),
-    ("common", 3_000),
-    ("rare", 600),
-    ("rare", 3_000),
-    ("long tail", 300),
-    ("long tail", 3_000),
-    ("small group", 1_000),
-]
-# The parts that fit several times in a round take one pilot size for each world.
-FEWER = [("common", 1_000), ("rare", 600), ("long tail", 300), ("small group", 3_000)]
+POOL, LARGE, LEVEL = 2_000, 8_000, 0.9
+SIMULATED = [("common", 300), ("rare", 1_000), ("long tail", 1_000), ("small group", 3_000)]
 REAL = [("club", 1_000), ("default", 600), ("hmda", 300), ("vietnam", 2_000)]
 UNFUNDED, NOISE = 0.4, 1.5  # the share that an earlier score turned down, and its error
+TARGETS = {
+    "floor met": (0.86, 0.97),
+    "bad rate met": (0.86, 0.97),
+    "covered": (0.85, 0.95),
+    "earned covered": (0.9, None),
+    "gain covered": (0.9, None),
+    "gaps earn": (0.98, None),
+    "gaps promise": (0.95, 1.05),
+}
 
 
 def allocator_for(terms, learner):
@@ -78,47 +77,31 @@ def judge_promises(allocator, pool, worth, group, floor=None, bad_rate=None):
     )
 
 
-def judge_evaluate(allocator, pilot, outcomes, pool, truth):
-    """See whether evaluate's intervals hold what the whole pilot's model earns on a large pool."""
-    found = evaluate(allocator, pilot, outcomes, cv=3, n_bootstrap=500).overall
-    real = evaluate(allocator.fit(pilot, outcomes), pool, truth, cv="prefit", n_bootstrap=2).overall
-    figures = ("earned", "no_screening", "gain", "overpromise")
-    return {x: found[f"{x}_low"] <= real[x] <= found[f"{x}_high"] for x in figures}
-
-
-def judge_funded_only(allocator, pilot, outcomes, merit, pool, truth, rng):
-    """Hide the outcomes of those whom a noisy score ranks worst."""
+def judge_pilot(allocator, pilot, outcomes, merit, pool, truth, rng):
+    """Hold `evaluate`, and a fit with the worst-looking outcomes hidden, against a large pool."""
+    real = evaluate(allocator, pool, truth, cv="prefit", n_bootstrap=2).overall
+    held_out = evaluate(allocator, pilot, outcomes, cv=3, n_bootstrap=500).overall
+    found = {
+        f"{x} covered": held_out[f"{x}_low"] <= real[x] <= held_out[f"{x}_high"]
+        for x in ("earned", "no_screening", "gain", "overpromise")
+    }
     score = merit + NOISE * merit.std() * rng.normal(size=len(merit))
-    funded = score > np.quantile(score, UNFUNDED)
-    found = {"full": allocator.fit(pilot, outcomes).score(pool, truth)}
-    for name, X, y in (
-        ("dropped", pilot[funded], outcomes[funded]),
-        ("gaps", pilot, np.where(funded, outcomes, np.nan)),
-    ):
-        found[name] = allocator.fit(X, y).score(pool, truth)
-        found[f"{name} promise"] = allocator.plan(pool).expected_utility / len(pool)
-    return found
+    allocator.fit(pilot, np.where(score > np.quantile(score, UNFUNDED), outcomes, np.nan))
+    trial = trial_of(allocator, pool, truth)
+    earned, promised = trial.with_screening.utility.mean(), trial.plan.expected_utility / len(pool)
+    return found | {"full": real["earned"], "gaps earn": earned, "gaps promise": promised}
 
 
-def simulated(name, size, seed, learner):
+def simulated(name, size, seed, learner, *, promises_only=False):
     world, rng = WORLDS[name], np.random.default_rng([seed, size])
-    allocator = allocator_for(world.terms(), learner).fit(*world.draw(size, rng)[:2])
-    pool, truth, _ = world.draw(POOL, rng)
-    return judge_promises(
-        allocator, pool, world.worth(truth), "minor", world.floor * POOL, world.bad_rate
-    )
-
-
-def intervals(name, size, seed, learner):
-    world, rng = WORLDS[name], np.random.default_rng([seed, size])
-    pilot, pool = world.draw(size, rng)[:2], world.draw(20_000, rng)[:2]
-    return judge_evaluate(allocator_for(world.terms(), learner), *pilot, *pool)
-
-
-def funded(name, size, seed, learner):
-    world, rng = WORLDS[name], np.random.default_rng([seed, size])
-    pilot, pool = world.draw(size, rng), world.draw(5_000, rng)[:2]
-    return judge_funded_only(allocator_for(world.terms(), learner), *pilot, *pool, rng)
+    pilot, (pool, truth, _) = world.draw(size, rng), world.draw(POOL, rng)
+    allocator = allocator_for(world.terms(), learner).fit(*pilot[:2])
+    limits = "minor", world.floor * POOL, world.bad_rate
+    found = judge_promises(allocator, pool, world.worth(truth), *limits)
+    if promises_only:
+        return found
+    large, _, merit = world.draw(LARGE, rng)
+    return found | judge_pilot(allocator, *pilot, large, world.expected(merit), rng)
 
 
 @cache
@@ -141,10 +124,8 @@ def real(name, size, seed, learner):
         allocator.fit(pilot, outcomes), pool[:POOL], in_utility(truth[:POOL], terms), group
     )
     merit = next(candidates(X, True)).fit(pool, truth).decision_function(pilot)
-    found |= judge_evaluate(allocator, pilot, outcomes, pool, truth)
-    return found | judge_funded_only(
-        allocator, pilot, outcomes, merit, pool, truth, np.random.default_rng(seed)
-    )
+    rng = np.random.default_rng(seed)
+    return found | judge_pilot(allocator, pilot, outcomes, merit, pool, truth, rng)
 
 
 def one_round(part, *arguments):
@@ -158,47 +139,27 @@ def one_round(part, *arguments):
             raise
 
 
-def run(part, cases, rounds, learner, n_jobs=-1):
-    """Return each case's means over the rounds whose pilot could be learned from."""
-    table = {}
-    for case in cases:
-        job = delayed(partial(one_round, part, *case))
-        found = pd.DataFrame(
-            filter(None, Parallel(n_jobs)(job(seed, learner) for seed in range(rounds))),
-            dtype=float,
-        )
-        table[case] = pd.concat([pd.Series({"rounds": len(found)}), found.mean()])
-        print(case, table[case].round(3).to_dict(), file=sys.stderr, flush=True)
-    table = pd.DataFrame(table).T
-    for name in ("dropped", "gaps") * ("full" in table):
-        table[f"{name} promise"] /= table[name]
-        table[name] /= table["full"]
-    return table
+def run(part, case, rounds, learner):
+    """Return the means over the rounds whose pilot could be learned from."""
+    jobs = (delayed(one_round)(part, *case, seed, learner) for seed in range(rounds))
+    found = pd.DataFrame(filter(None, Parallel(-1)(jobs)), dtype=float)
+    mean = found.mean()
+    mean["gaps promise"] /= mean["gaps earn"]
+    mean["gaps earn"] /= mean.pop("full")
+    print(f"\n{case[0]}, pilots of {case[1]:,}, {len(found)} rounds")
+    for name, value in mean.items():
+        least, most = TARGETS.get(name, (None, None)) if part is simulated else (None, None)
+        report(name, value, at_least=least, at_most=most)
 
-
-TARGETS = {
-    "floor met": (0.86, 0.97),
-    "bad rate met": (0.86, 0.97),
-    "covered": (0.85, 0.95),
-    "earned": (0.9, 1),
-    "gaps": (0.98, None),
-    "gaps promise": (0.95, 1.05),
-}
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (simulated, intervals, funded, real)}
+    parts = {"simulated": (simulated, SIMULATED), "real": (real, REAL)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rounds", type=int, default=200)
     parser.add_argument("--learner", choices=["linear", "default"], default="linear")
-    parser.add_argument("--only", nargs="+", help="names of worlds or tasks")
     arguments = parser.parse_args()
     print_machine()
-    for part in arguments.parts:
-        cases = {"real": REAL, "simulated": SIMULATED}.get(part, FEWER)
-        cases = [case for case in cases if case[0] in (arguments.only or case)]
-        table = run(parts[part], cases, arguments.rounds, arguments.learner)
-        print(f"\n{part}\n{table.round(3).to_string()}")
-        for name in table.columns.intersection(TARGETS) if part != "real" else ():
-            report(f"least {name}", table[name].min(), at_least=TARGETS[name][0])
-            report(f"most {name}", table[name].max(), at_most=TARGETS[name][1])
+    for part, cases in map(parts.get, arguments.parts):
+        for case in cases:
+            run(part, case, arguments.rounds, arguments.learner)

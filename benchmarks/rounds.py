@@ -1,9 +1,4 @@
-"""Simulated rounds: the hard budget, and the coverage of `evaluate`'s intervals.
-
-Run ``python -m benchmarks.rounds [hard-budget] [coverage]``.
-"""
-
-import sys
+"""The hard budget over simulated rounds. Run ``python -m benchmarks.rounds``."""
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -11,7 +6,6 @@ from joblib import Parallel, delayed
 from benchmarks.common import print_machine, report
 from skscreen import GroupUtility, solve
 from skscreen.datasets import make_paper_pool
-from tests.simulated import coverage_of_intervals
 
 
 def one_round(plan, seed):
@@ -43,13 +37,6 @@ def hard_budget(rounds=1_000):
         )
 
 
-def coverage(rounds=1_000):
-    jobs = (delayed(coverage_of_intervals)(floor, 0.95, rounds) for floor in (None, 95))
-    for name, table in zip(("no floor", "a binding floor"), Parallel(n_jobs=-1)(jobs), strict=True):
-        print(f"\nShare of {rounds:,} 95% intervals that cover, with {name}\n{table.round(3)}")
-
-
 if __name__ == "__main__":
     print_machine()
-    for part in sys.argv[1:] or ["hard-budget", "coverage"]:
-        globals()[part.replace("-", "_")]()
+    hard_budget()

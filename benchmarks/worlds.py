@@ -30,7 +30,13 @@ class World:
         X["group"] = np.where(minor, "minor", "major")
         if self.level is None:
             return X, 400 * np.exp(0.4 * merit + rng.normal(0, 0.9, n)) - 300, merit
-        return X, (rng.random(n) < expit(self.level + merit)) * 1.0, merit
+        return X, (rng.random(n) < self.expected(merit)) * 1.0, merit
+
+    def expected(self, merit):
+        """Return the mean of y, which judges a plan with no luck in it."""
+        if self.level is None:
+            return 400 * np.exp(0.4 * merit + 0.9**2 / 2) - 300
+        return expit(self.level + merit)
 
     def worth(self, y):
         bad, good = self.utility or (0, 1)

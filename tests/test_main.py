@@ -19,12 +19,15 @@ def test_the_demonstration_runs_with_no_warning_and_saves_the_frontier(tmp_path)
         "skscreen",
         "--plot",
         str(tmp_path / "frontier.png"),
+        "--report",
+        str(tmp_path / "report.html"),
     ]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     applicants, _, _, spent, utility, _, _, unscreened = row(output, "total")
     assert (applicants, spent) == (1_000, 300_000)
     assert utility > unscreened
     assert (tmp_path / "frontier.png").read_bytes().startswith(b"\x89PNG")
+    assert f"{utility:,}" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_german_credit_spends_the_budget_and_keeps_the_floor(german_path, capsys):

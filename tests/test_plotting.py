@@ -1,3 +1,4 @@
+import itertools
 import sys
 
 import matplotlib.pyplot as plt
@@ -11,6 +12,7 @@ from skscreen import (
     PilotDisplay,
     Problem,
     ScreeningDisplay,
+    budget_curve,
     frontier,
     solve,
 )
@@ -46,6 +48,19 @@ def test_the_frontier_shows_its_table():
         display.line_.get_xydata(), [[0, 3_750], [2_000, 3_875], [4_000, 4_000]], atol=1e-3
     )
     assert_allclose(display.baseline_.get_ydata(), [3_750, 2_750, np.nan], atol=1e-3)
+
+
+def test_curves_mark_the_plan_name_the_unit_and_shorten_large_numbers():
+    problem = make_paper_pool().replace(weights=2_000, budget=1e8)
+    plan, display = solve(problem), BudgetCurveDisplay(budget_curve(problem, n_points=5))
+    ax = display.plot(unit="US$").ax_
+    ax.figure.canvas.draw()
+    assert_allclose(display.marker_.get_xydata(), [[1e8, plan.expected_utility]], rtol=1e-6)
+    assert f"{plan.summary()['allocated'].sum():,.0f} funded" in display.marker_.get_label()
+    assert ax.get_xlabel() == r"Budget (US\$)"
+    assert "200M" in [label.get_text() for label in ax.get_xticklabels()]
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert not any(left.overlaps(right) for left, right in itertools.pairwise(boxes))
 
 
 @pytest.mark.parametrize("cost", [1_000, np.linspace(500, 1_500, 500), np.linspace(0, 1_500, 500)])

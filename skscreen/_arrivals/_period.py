@@ -121,4 +121,4 @@ class Period:
         return self._caps.slack(self.ledger.totals)
 
     def _solve(self, statement: Statement) -> Solution:
-        return best_solution(statement, solver=self.solver)
+        return best_solution(statement, solver=self.solver, advise=False)

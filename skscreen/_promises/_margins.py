@@ -13,7 +13,7 @@ from .._validation import Array, amount, round_toward
 from ..exceptions import InfeasibleError, SolverError
 from ._outlook import Outlook
 
-Solve = Callable[[Statement], Solution]
+Solve = Callable[..., Solution]  # `best_solution`, with the user's options
 
 # A margin moves the plan, and so the margin that is needed. They agree within a few rounds.
 _CLOSE = 0.02  # of a margin: by this much it may be more than is needed
@@ -35,13 +35,13 @@ def solution_with_margins(statement: Statement, solve: Solve, *, advise: bool = 
     if statement.margins is not None:
         statement = replace(statement, margins=None)
     if not len(_confident(statement)):
-        return Settled(statement, solve(statement))
+        return Settled(statement, solve(statement, advise=advise))
     try:
         return _settle(statement, solve)
-    except InfeasibleError as error:
+    except InfeasibleError:
         if not advise:
             raise
-        raise InfeasibleError(" ".join(_explanation(statement, solve, error))) from None
+        raise InfeasibleError(" ".join(_explanation(statement, solve))) from None
 
 
 def _confident(statement: Statement) -> Array:
@@ -53,7 +53,7 @@ def _settle(statement: Statement, solve: Solve) -> Settled:
     margins, needed = np.zeros(len(rows)), np.zeros(len(rows))
     for done in range(_MOST_ROUNDS):
         statement = replace(statement, margins=margins)
-        solution = solve(statement)
+        solution = solve(statement, advise=False)
         outlook, short = Outlook.of_plan(statement, solution), np.zeros(len(rows), dtype=bool)
         for i in confident:
             prospect, confidence = outlook.prospect(i), rows[i].confidence
@@ -74,11 +74,11 @@ def _settle(statement: Statement, solve: Solve) -> Settled:
     raise InfeasibleError
 
 
-def _explanation(statement: Statement, solve: Solve, error: InfeasibleError) -> Iterator[str]:
+def _explanation(statement: Statement, solve: Solve) -> Iterator[str]:
     rows, confident = statement.limits.rows, _confident(statement)
     try:
         solve(statement)
-    except InfeasibleError:
+    except InfeasibleError as error:
         yield f"{error} That is in expectation."
     else:
         names = [f"{rows[i].name} with confidence {rows[i].confidence:g}" for i in confident]

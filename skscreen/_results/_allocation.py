@@ -20,6 +20,7 @@ from ._printing import number
 from ._tables import Report, decision_names, probabilities
 
 _MOST_NAMED = 10  # limits in one warning
+_OF_A_MARGIN = 0.05  # which may be missed without changing a chance by more than a point
 
 
 class Allocation(Report):
@@ -202,7 +203,9 @@ class Allocation(Report):
 def warn_of_shortfalls(allocation: Allocation) -> None:
     """Warn of each limit that an allocation misses."""
     slack, rows = allocation._limits()["slack"], allocation._statement.limits
-    missed = slack[(slack < 0) & ~rows.is_cap]
+    margin = np.array([row.margin for row in rows.rows])
+    slack.index = slack.index + np.where(margin > 0, " with its margin", "").astype(object)
+    missed = slack[(slack < -_OF_A_MARGIN * margin) & ~rows.is_cap]
     if len(missed):
         misses = "; ".join(
             f"{name} by {number(-x)}" for name, x in missed.iloc[:_MOST_NAMED].items()

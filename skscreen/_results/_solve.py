@@ -102,8 +102,6 @@ def solve_for_a_trial(problem: Problem, **options: Any) -> Plan:
         return solve_quietly(problem, advise=False, **options)
     except InfeasibleError:
         plain = tuple(map(without_confidence, problem.constraints))
-        if plain == problem.constraints:
-            raise
     plan = solve_quietly(problem.replace(constraints=plain), **options)
     warn(
         "On these rows, and with the pilot that this fit had, a constraint's confidence cannot be "

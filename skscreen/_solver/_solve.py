@@ -12,7 +12,7 @@ import numpy as np
 from .._problem import Amounts, Bracket, Prices, Solution, Statement
 from .._tolerances import AIMED_GAP, CAP, GAP, ROUNDING, TINY
 from .._warnings import warn
-from ..exceptions import OptimalityWarning, SolverError
+from ..exceptions import InfeasibleError, OptimalityWarning, SolverError
 from ._backends import check_solver
 from ._brackets import brackets
 from ._choice import best_prices, marginal_duals
@@ -38,8 +38,12 @@ def best_solution(
     thresholds: Any = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
+    advise: bool = True,
 ) -> Solution:
-    """Solve a problem by the price search, or on a grid. The options are those of `solve`."""
+    """Solve a problem by the price search, or on a grid.
+
+    The options are those of `solve`. To `advise` on limits that cannot be met takes many searches.
+    """
     check_solver(solver)
     automatic = isinstance(thresholds, str) and thresholds == "auto"
     candidates = [] if automatic else grid(statement, thresholds)
@@ -51,7 +55,7 @@ def best_solution(
     goal = Goal.utility(statement.limits.on_cells(cell), responder.size, statement.net_of_screening)
 
     if (found := _find_prices(search, goal)) is None:
-        raise Conflict(search, statement.limits, cell).explain()
+        raise Conflict(search, statement.limits, cell).explain() if advise else InfeasibleError
     run = partial(sweep, responder, goal, solver=solver, n_jobs=n_jobs, verbose=verbose)
     if automatic:
         outcome, found = _close_gap(search, run, goal, found)

@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.compose import make_column_transformer
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
+
+from tests.people import JOBS, POOL, X, named, simple, y
+
+
+def effects_of(table, column):
+    found = (table[f"effect_{k}"].where(table[f"column_{k}"] == column) for k in range(1, 5))
+    return pd.concat(found, axis=1).min(axis=1)
+
+
+def test_a_linear_model_matches_the_closed_form():
+    def parts(table):
+        return pd.DataFrame(
+            {
+                "score": 2 * table["score"],
+                "job": 300 * table["job"].map(JOBS),
+                "record": 100 * table["record"],
+            }
+        )
+
+    worth = parts(X).sum(axis=1)
+    allocator = simple(utility=None, estimator=LinearRegression()).fit(X, worth)
+    table = allocator.explain(POOL)
+    # The budget funds three in ten.
+    expected = parts(POOL) - parts(X)[worth >= worth.quantile(0.7)].mean()
+    for name, effect in expected.items():
+        assert_allclose(
+            effects_of(table, name).fillna(0), effect.clip(upper=0), atol=2.5, rtol=0.01
+        )
+    assert (
+        table["effect_1"].dropna() <= table["effect_2"].fillna(0)[table["effect_1"].notna()]
+    ).all()
+    first = table.query("column_1 == 'job'")
+    assert (first["value_1"] == POOL["job"][first.index]).all()
+
+
+PIPELINE = make_pipeline(
+    make_column_transformer((OneHotEncoder(), ["job"]), (StandardScaler(), ["score", "record"])),
+    LogisticRegression(),
+)
+
+
+@pytest.mark.parametrize("estimator", [None, PIPELINE], ids=["default", "pipeline"])
+def test_it_names_only_what_was_seen(estimator):
+    allocator = simple(
+        estimator=estimator, applicant_id="ref", ignore_features=["shoe"], group="job"
+    )
+    allocator.fit(named(X), y)
+    pool = named(POOL).assign(record=POOL["record"].where(POOL.index % 2 == 0))
+    table = allocator.explain(pool)
+    assert table.index.tolist() == pool["ref"].tolist()
+    names = table.filter(like="column")
+    assert set(names[::2].stack().dropna()) == {"score", "job", "record"}
+    assert set(names[1::2].stack().dropna()) == {"score", "job"}
+    assert_allclose(
+        table["estimate"],
+        allocator.reveal(pool).fillna(allocator.plan(pool).to_frame()["estimate"]),
+    )
+
+    one = allocator.explain(pool.drop(columns="record").iloc[1].to_dict(), top=1)
+    assert_allclose(
+        one.filter(like="e").select_dtypes("number").iloc[0][["estimate", "effect_1"]],
+        table.iloc[1][["estimate", "effect_1"]].astype(float),
+    )
+
+
+def test_a_gap_can_be_the_reason():
+    gaps = X.assign(score=X["score"].where((y == 1) | (np.arange(len(y)) % 3 > 0)))
+    reason = simple().fit(gaps, y).explain({"score": None, "job": "clerk", "shoe": 41}).iloc[0]
+    assert reason["column_1"] == "score"
+    assert pd.isna(reason["value_1"])

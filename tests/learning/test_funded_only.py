@@ -1,0 +1,79 @@
+"""Pilots that have outcomes only for those who were funded."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+from sklearn.model_selection import StratifiedKFold
+
+from skscreen import PilotWarning, evaluate
+from tests.people import POOL, TRUTH, people, simple
+
+X, y, _ = people(3_000, 2)
+# The earlier policy saw what screening shows.
+FUNDING = expit(0.5 + 1.5 * X["record"].to_numpy())
+FUNDED = np.random.default_rng(0).random(len(X)) < FUNDING
+SEEN = np.where(FUNDED, y, np.nan)
+WEIGHTS = {
+    "none": None,
+    "for all": 1 / FUNDING,
+    "for the funded": np.where(FUNDED, 1 / FUNDING, 1),
+    "scaled": 7 * np.where(FUNDED, 1 / FUNDING, 1),
+    "empty for the rest": np.where(FUNDED, 1 / FUNDING, np.nan),
+}
+
+
+def promise(allocator):
+    return allocator.plan(POOL).expected_utility / len(POOL) / allocator.score(POOL, TRUTH)
+
+
+@pytest.fixture(scope="module")
+def full():
+    return simple().fit(X, y)
+
+
+@pytest.mark.parametrize("weights", WEIGHTS.values(), ids=WEIGHTS)
+def test_every_row_is_used(full, weights):
+    allocator = simple().fit(X, SEEN, weights)
+    assert allocator.score(POOL, TRUTH) > 0.99 * full.score(POOL, TRUTH)
+    assert allocator.problem(POOL).distribution.mean.mean() == pytest.approx(
+        1_200 * TRUTH.mean() - 200, abs=35
+    )
+    assert allocator.diagnostics_["pilot_size"].item() == len(X)
+    assert full.score(X, SEEN, weights) == pytest.approx(full.score(X, y), rel=0.03)
+
+
+def test_the_default_learner_keeps_its_promise_where_dropping_rows_does_not():
+    gaps, dropped = simple(estimator=None).fit(X, SEEN), simple().fit(X[FUNDED], y[FUNDED])
+    assert promise(gaps) == pytest.approx(1, abs=0.04)
+    assert promise(dropped) > 1.06
+
+
+def test_evaluate_takes_gaps_text_labels_and_stratified_folds():
+    labels = np.where(FUNDED, np.where(y, "repaid", "lost"), None)
+    folds = StratifiedKFold(2, shuffle=True, random_state=0)
+    found = evaluate(simple(pos_label="repaid"), X, labels, cv=folds).overall
+    assert (
+        found["earned_low"]
+        < evaluate(simple(), X, y, cv=2).overall["earned"]
+        < found["earned_high"]
+    )
+
+
+@pytest.mark.parametrize(
+    "never", [X["job"] == "driver", X["shoe"] > 42.5], ids=["a level", "a range"]
+)
+def test_funding_people_whose_outcomes_were_never_seen_warns_with_the_share(never):
+    allocator = simple().fit(X, np.where(never, np.nan, y))
+    with pytest.warns(PilotWarning, match=r"About (1[2-9]|2\d|3[0-5])% of those whom this plan"):
+        plan = allocator.plan(POOL)
+    assert np.ptp(plan.utility_interval()) > 0.1 * plan.expected_utility
+
+
+def test_sampling_weights_still_count_for_every_row():
+    heavy = np.where(X["record"] > 0, 50.0, 10.0)
+    means = [
+        simple().fit(X, outcomes, heavy).problem(POOL).distribution.mean.mean()
+        for outcomes in (y, SEEN)
+    ]
+    assert means[1] == pytest.approx(means[0], abs=25)
+    assert means[1] > 1_200 * TRUTH.mean() - 120
