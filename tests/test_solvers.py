@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -83,6 +84,16 @@ def test_missing_and_unstartable_cbc(tmp_path, scratch, monkeypatch):
         solve(PROBLEM)
     monkeypatch.setattr(_pulp, "_installed_cbc", lambda: script(tmp_path, "", first="\x7fELF"))
     with pytest.raises(SolverError, match="would not start"):
+        solve(PROBLEM)
+
+
+def test_on_apple_silicon_the_error_names_rosetta(monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(86, "Bad CPU type in executable")
+
+    monkeypatch.setattr(_pulp, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(_pulp.subprocess, "run", refuse)
+    with pytest.raises(SolverError, match=r"install-rosetta.*highs"):
         solve(PROBLEM)
 
 

@@ -7,6 +7,7 @@ import functools
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,12 @@ _GRACE = 5.0  # seconds that CBC gets to notice its own time limit
 _LONGEST_WAIT = 2e6  # seconds. The system counts a wait in milliseconds, in 32 bits
 _OBJECTIVE_SIZE = 1_000  # some builds of CBC keep a loose dual tolerance, whatever they are told
 _ADVICE = 'No plan was made. Try solver="highs", which needs no other program.'
+# On macOS, PuLP 3.3 always chooses the Intel build of CBC, the only one that it bundles there.
+_WRONG_PROCESSOR = 86  # EBADARCH
+_ROSETTA = (
+    "It is built for Intel, and on Apple Silicon it needs Rosetta: run `softwareupdate "
+    "--install-rosetta`, or install a native CBC and pass solver=pulp.COIN_CMD(path=...). "
+)
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -112,7 +119,8 @@ def _run_cbc(model: Any, n: int, folder: Path, solver: Any) -> Array | None:
             f"solver=pulp.COIN_CMD(timeLimit={2 * seconds:g}, msg=False). {_ADVICE}"
         ) from None
     except OSError as error:
-        raise SolverError(f"CBC at {path!r} would not start: {error}. {_ADVICE}") from error
+        hint = _ROSETTA if sys.platform == "darwin" and error.errno == _WRONG_PROCESSOR else ""
+        raise SolverError(f"CBC at {path!r} would not start: {error}. {hint}{_ADVICE}") from error
     log = done.stdout.decode(errors="replace")
     if getattr(solver, "msg", False):
         print(log)
