@@ -1,7 +1,8 @@
 """Decide whom to screen and whom to fund from one budget."""
 
 from . import datasets, distributions
-from ._allocator import Rule, ScreeningAllocator
+from ._allocator._estimator import ScreeningAllocator
+from ._allocator._rule import Rule
 from ._problem import (
     AllocationRatio,
     BadRate,

@@ -1,13 +1,14 @@
 """Programs and plan files of the last release keep working."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skscreen import Plan
+from skscreen import Plan, __version__
 from tests.record_release import CONSTRAINTS, decisions, signatures
 
 RELEASE = Path(__file__).parent / "data" / "release-0.1.0"
@@ -41,3 +42,11 @@ def test_version_1_plans_decide_as_they_did(path, saved_again, tmp_path):
             assert_array_equal(found.pop(key), recorded[f"{name}/{key}"], err_msg=key)
         for key, values in found.items():
             assert_allclose(values, recorded[f"{name}/{key}"], rtol=1e-12, err_msg=key)
+
+
+def test_an_allocator_pickled_by_another_version_is_refused(fitted):
+    later = pickle.dumps(fitted).replace(__version__.encode(), b"9" * len(__version__))
+    first_release = b"cskscreen._allocator\nScreeningAllocator\n."
+    for stored in (later, first_release):
+        with pytest.raises(pickle.UnpicklingError, match="Fit it again on its pilot"):
+            pickle.loads(stored)

@@ -1,6 +1,10 @@
-"""The estimator: parameters and wiring, and no mathematics."""
+"""The estimator and the rule: parameters and wiring, and no mathematics."""
 
-from ._estimator import ScreeningAllocator, fitted_of, trial_of
-from ._rule import Rule
+from ._versions import refusal
 
-__all__ = ["Rule", "ScreeningAllocator", "fitted_of", "trial_of"]
+
+def __getattr__(name: str) -> None:
+    # Only a pickle of the first release looks for the class here.
+    if name == "ScreeningAllocator":
+        raise refusal("0.1.0")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

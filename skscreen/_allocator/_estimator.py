@@ -19,12 +19,14 @@ from .._problem._base import Constraint, check_constraints, has_totals, names_gr
 from .._results import Plan, Revealed, RevealedById, Trial, solve, solve_for_a_trial
 from .._tables._table import Table
 from .._validation import Array, Seed, as_count
+from .._version import __version__
 from .._warnings import callers, filters_kept, warn
 from ._applicants import Applicants
 from ._explain import explanation
 from ._fitted import Fitted, fit
 from ._rule import Rule, rule_for
 from ._stating import Worth, read_pool, state, term_columns, warn_of_a_tiny_pool, warn_of_doubts
+from ._versions import refusal
 
 
 class ScreeningAllocator(BaseEstimator):
@@ -455,6 +457,15 @@ class ScreeningAllocator(BaseEstimator):
         float
         """
         return float(trial_of(self, X, y, sample_weight).with_screening.utility.mean())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_skscreen_version": __version__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop("_skscreen_version")) != __version__ and "_fitted" in state:
+            raise refusal(version)
+        super().__setstate__(state)
 
     def __sklearn_clone__(self) -> Self:
         bare = copy.copy(self)

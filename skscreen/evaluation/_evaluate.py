@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import KFold
 
-from .._allocator import ScreeningAllocator, trial_of
+from .._allocator._estimator import ScreeningAllocator, trial_of
 from .._labels import group_index
 from .._parallel import run_jobs
 from .._results._printing import as_html, as_text, number

@@ -9,7 +9,7 @@ from sklearn import config_context
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._allocator import ScreeningAllocator
+from .._allocator._estimator import ScreeningAllocator
 from .._tables._people import takes_groups
 from .._validation import Array
 
