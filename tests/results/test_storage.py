@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skscreen import GroupCount, GroupUtility, Plan, Problem, ScreeningCount, solve
 from skscreen.datasets import make_paper_example
 from skscreen.distributions import Normal
-from tests.test_distributions import EXAMPLES
+from tests.distributions.test_distributions import EXAMPLES
 
-FIXTURE = Path(__file__).parent / "data" / "plan-v1.npz"
+FIXTURE = Path(__file__).parents[1] / "data" / "plan-v1.npz"
 
 
 def through_a_file(plan, tmp_path):
