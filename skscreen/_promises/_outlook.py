@@ -106,7 +106,9 @@ class Outlook:
         rates, part = Amounts.of(len(members), utility=members), self._part(members)
         error = self._of_outcomes(rates, part)
         if self.results is not None:
-            error += self._of_results(self.results.effect(rates), part)
+            factor = self._results_factor(part)
+            error += Error(variance=factor * self.results.variance(self.results.effect(rates)))
+            error += self.results.friction(members, factor)
         return error.quantile(np.array([1 - confidence, 1 + confidence]) / 2)
 
     def prospect(self, i: int) -> Prospect:
@@ -120,17 +122,18 @@ class Outlook:
         )
 
         def runs(effect: Amounts) -> Array:
-            error = self._of_results(effect, part)
-            return slack + error.mean + error.std * _NORMAL
+            assert results is not None
+            return slack + np.sqrt(self._results_factor(part) * results.variance(effect)) * _NORMAL
 
         free = most = np.array([slack])
         if results is not None:
             free = np.array([-np.inf]) if results.binding[i] else runs(results.effect(rates))
-            if row.per:  # a rate can always be mended by funding fewer
-                most = np.array([np.inf])
-            else:
-                reach = results.reach(rates, part.members)
-                most = reach.gain + runs(reach.effect)
+            reach = (
+                results.reach_of_a_rate(rates, this, row.aim)
+                if row.per
+                else results.reach(rates, part.members)
+            )
+            most = reach.gain + runs(reach.effect)
         per = total_of(row.per, self.totals) if row.per else 1.0
         rounding = GAP * float(abs(self.totals).worth(abs(rates)).sum()) + TINY
         return Prospect(free, most, self._of_outcomes(rates, part), per, rounding)
@@ -195,20 +198,13 @@ class Outlook:
             luck = luck_by_residuals(stand_ins, worth * stand_ins.slope)
         return luck.averaged_over(evidence.pool_scale) + model.averaged_over(evidence.pilot_scale)
 
-    def _of_results(self, effect: Amounts, part: _Part) -> Error:
-        """Return what the results add: by luck, and by not being as the plan pictures them."""
-        assert self.results is not None
-        variance, evidence = self.results.variance(effect), self.statement.evidence
-        if evidence is None or part.stand_ins is None:
-            return Error(variance=variance)
-        # The pilot's results had the same luck, in a sample of their own size.
+    def _results_factor(self, part: _Part) -> float:
+        """Return how many times the results' own luck it takes to cover that of the pilot's too."""
+        if (evidence := self.statement.evidence) is None:
+            return 1.0
         pilot = evidence.pilot
         screened = ~np.isnan(pilot.after)
         alike = screened & np.isin(pilot.learned_in, evidence.learned_in[part.members])
         weight = pilot.weight[alike if alike.any() else screened]
         ratio = part.pool.weight.sum() * (weight @ weight) / weight.sum() ** 2
-        lift = part.funding.gain - part.funding.chance * part.pool.mean
-        return Error(
-            part.stand_ins.misfit(part.worth(effect), lift),
-            variance * (1 / evidence.pool_scale + ratio / evidence.pilot_scale),
-        )
+        return float(1 / evidence.pool_scale + ratio / evidence.pilot_scale)

@@ -6,6 +6,7 @@ order, those are taken from each group in proportion to how many it has near its
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,12 +16,15 @@ from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
 from .._problem import Amount, Amounts, Pool, Solution, Statement
-from .._tolerances import GAP, LP, TINY
+from .._tolerances import CAP, GAP, LP, TINY
 from .._validation import Array, chunks, sum_by
+from ._error import Error
 from ._funding import Funding
 
 _NEAR = 0.25  # of the spread of the final estimates: within this of a cutoff is at the margin
 _FAR = 1e-3  # what others count for, so that a group with nobody near can still give way
+_DISTANCES = np.geomspace(0.01, 4, 12)  # from a cutoff, in the same spread, at which to count
+_HALF = Error(0.399, 0.341, 0.326)  # a standard normal deviate, with zero where it is negative
 
 
 class Reach(NamedTuple):
@@ -63,9 +67,69 @@ class ResultsLuck:
         gain = max(share.min() * more.worth(rates).sum(), 0)
         return Reach(gain, self._net_of_displacement(rates, stopping, members) * members)
 
+    def reach_of_a_rate(self, rates: Amounts, this: Array, aim: float) -> Reach:
+        """Return what a bad rate gains by declining those above it, where no floor needs them."""
+        limits, outcomes = self.limits, self.pool.outcomes
+        floors = self.binding & ~limits.is_cap & ~limits.counting(Amount.BAD_OUTCOMES)
+        protected = limits.parts_under(floors)
+        if outcomes is None or not (protected & limits.parts_under(this)).any():
+            return Reach(np.inf, rates)  # at worst, nobody is funded
+        careful = np.maximum(self.cutoff, outcomes.good - aim * (outcomes.good - outcomes.bad))
+        gain = ((self._totals_at(careful) - self.totals) * ~protected).worth(rates).sum()
+        return Reach(max(gain, 0), self._net_of_displacement(rates, floors, protected))
+
     def variance(self, effect: Amounts) -> float:
         """Return the variance of a total on which each amount has some effect."""
         return float(max(np.einsum("ag,abg,bg", effect.array, self._covariance, effect.array), 0))
+
+    def friction(self, members: Array, factor: float) -> Error:
+        """Return what a hard cap costs some groups beyond the first order.
+
+        Those who are pushed out, or let in, are not quite at the cutoff, and the last of the money
+        fits nobody. `factor` multiplies the variance of the results.
+        """
+        limits, margin = self.limits, self._margin
+        caps = (
+            self.binding
+            & limits.is_cap
+            & limits.counting(Amount.ALLOCATION_COST, Amount.ALLOCATIONS)
+        )
+        yielding = limits.parts_under(caps) & ~limits.parts_under(self.binding & ~limits.is_cap)
+        if not (weight := margin.allocations @ (yielding & members)):
+            return Error()
+        moved = np.sqrt(factor * self._covariance[Amount.ALLOCATIONS, Amount.ALLOCATIONS].sum())
+        error = Error()
+        for side in (-1, 1) if moved else ():
+            # Half the time it is this side, by the size of a normal deviate.
+            loss = moved * self._mean_distance(side, moved, yielding)
+            error += Error(-_HALF.mean * loss, _HALF.variance * loss**2, -_HALF.third * loss**3)
+        one = max(margin.utility @ (yielding & members) / weight, 0)
+        error += Error(-one / 2, one**2 / 12)
+        share = weight / (margin.allocations @ yielding)
+        return Error(share * error.mean, share**2 * error.variance, share**3 * error.third)
+
+    def _mean_distance(self, side: int, count: float, groups: Array) -> float:
+        """Return how far from their cutoffs, on average, the nearest few lie on one side."""
+        edges, among = (
+            np.r_[-CAP, _DISTANCES] * self._spread,
+            groups[self.pool.part] * self.pool.weight,
+        )
+        start, total, left = among @ self._funded_at(self.cutoff + side * edges[0])[0], 0.0, 1.0
+        for near, far in itertools.pairwise(edges):
+            reached = abs(among @ self._funded_at(self.cutoff + side * far)[0] - start)
+            still = max(1 - reached / count, 0)
+            total, left = total + (far - near) * (left + still) / 2, still
+            if not left:
+                break
+        return total
+
+    @cached_property
+    def _spread(self) -> float:
+        """The standard deviation of the final estimates."""
+        pool = self.pool
+        return float(
+            np.sqrt(pool.mean.var() + np.mean(self.funding.informed * pool.distribution.std**2))
+        )
 
     def _net_of_displacement(self, rates: Amounts, binding: Array, among: Array) -> Amounts:
         if not (binding.any() and self._covariance.any()):
@@ -94,28 +158,28 @@ class ResultsLuck:
     @cached_property
     def _margin(self) -> Amounts:
         """The totals of the applicants near their cutoffs, each valued at the cutoff."""
-        pool, informed, cutoff = self.pool, self.funding.informed, self.cutoff
-        width = _NEAR * np.sqrt(pool.mean.var() + np.mean(informed * pool.distribution.std**2))
-        near, rows = (
-            (1 - informed) * (np.abs(pool.mean - cutoff) <= width),
-            np.flatnonzero(informed),
-        )
-        low, high = (pool.tail(rows, cutoff[rows] + side * width)[0] for side in (-1, 1))
-        near[rows] += informed[rows] * (low - high)
-        near += _FAR
+        pool, cutoff = self.pool, self.cutoff
+        low, high = (self._funded_at(cutoff + side * _NEAR * self._spread)[0] for side in (-1, 1))
+        near = low - high + _FAR
         return pool.totals(near * cutoff, near, np.zeros(len(pool)), self.limits.n_parts)
 
     @cached_property
     def _generous(self) -> Amounts:
         """The totals if the same people are screened, and everyone worth anything is funded."""
+        return self._totals_at(np.zeros(len(self.pool)))
+
+    def _totals_at(self, cutoff: Array) -> Amounts:
+        funded, utility = self._funded_at(cutoff)
+        return self.pool.totals(utility, funded, self.screen, self.limits.n_parts)
+
+    def _funded_at(self, cutoff: Array) -> tuple[Array, Array]:
+        """Return each one's chance of ending above a cutoff, and the utility that this brings."""
         pool, informed = self.pool, self.funding.informed
-        funded, rows = (1 - informed) * (pool.mean > 0), np.flatnonzero(informed)
+        funded, rows = (1 - informed) * (pool.mean > cutoff), np.flatnonzero(informed)
         utility = funded * pool.mean
-        for total, part in zip(
-            (funded, utility), pool.tail(rows, np.zeros(len(rows))), strict=True
-        ):
+        for total, part in zip((funded, utility), pool.tail(rows, cutoff[rows]), strict=True):
             total[rows] += informed[rows] * part
-        return pool.totals(utility, funded, self.screen, self.limits.n_parts)
+        return funded, utility
 
 
 def _shocks(pool: Pool, funding: Funding, screen: Array) -> list[Amounts]:

@@ -102,8 +102,10 @@ class StandIns:
                 )
                 self.matches.append((match, known))
 
-        self.on_result = None
-        if funding.on_result.any():
+        # Where y is itself the result, a result has no error.
+        if funding.on_result.any() and not np.array_equal(
+            pilot.after, pilot.outcome, equal_nan=True
+        ):
             bands, share, merit = (
                 strata(screened, pilot.before),
                 funding.chance,
@@ -115,10 +117,8 @@ class StandIns:
                 )
                 share, merit = (funded / (asked + TINY))[bands.of_pool], pilot.after
             merit = merit[screened] * np.sign(informed @ self.slope)
-            self.on_result = _Match(bands, screened, pilot.weight[screened], merit, informed, share)
-            # Where y is itself the result, a result has no error.
-            if not np.array_equal(pilot.after, pilot.outcome, equal_nan=True):
-                self.matches.append((self.on_result, pilot.after))
+            match = _Match(bands, screened, pilot.weight[screened], merit, informed, share)
+            self.matches.append((match, pilot.after))
 
     def place(self, each: Array | float) -> Placed:
         """Spread an amount, given for one allocation to each applicant, over the seen outcomes."""
@@ -137,19 +137,6 @@ class StandIns:
             found.append((rows[is_seen], (amount * factor)[is_seen], estimate[rows[is_seen]]))
         row, amount, estimate = map(np.concatenate, zip(*found, strict=True))
         return Placed(row, amount, estimate, unfamiliar)
-
-    def misfit(self, worth: Array, lift: Array) -> float:
-        """Return what the stand-ins' results are worth beyond those that the plan expects.
-
-        `lift` is how far the plan expects a result to raise the utility, where it is funded.
-        """
-        if (match := self.on_result) is None:
-            return 0.0
-        change = (self.pilot.after - self.pilot.before)[match.rows]
-        is_matched = (match.by_stratum(match.weight) > 0)[match.of_pool]
-        return float(
-            match.spread(worth * self.slope) @ change - (match.count * is_matched) @ (worth * lift)
-        )
 
 
 def _rows_for(evidence: Evidence, members: Array) -> Array:

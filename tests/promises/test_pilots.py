@@ -119,3 +119,21 @@ def test_a_fold_gets_the_margin_of_the_pool_that_it_stands_for():
     assert_allclose(
         5 * trial_of(allocator, fold, truth).plan.limits()["margin"].iloc[1], whole, rtol=0.2
     )
+
+
+def test_the_interval_holds_where_screening_reveals_the_outcome_itself():
+    terms = {
+        "screening_features": None,
+        "distribution": "bernoulli",
+        "budget": 90_000,
+        "pool_size": 300,
+    }
+    rng, covered = np.random.default_rng(0), []
+    for seed in range(6):
+        plan = simple(**terms).fit(*people(900, seed)[:2]).plan(POOL[:300])
+        low, high = plan.utility_interval()
+        for draw in range(5):
+            worth = 1_200 * (rng.random(300) < TRUTH[:300]) - 200
+            funded = plan.allocate(plan.draw_screening(draw), worth, random_state=draw).allocated
+            covered.append(low <= funded @ worth <= high)
+    assert np.mean(covered) >= 0.75
