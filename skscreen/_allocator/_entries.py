@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._labels import listing
-from .._problem import Amounts, Pool
+from .._labels import listing, not_among
+from .._problem import Amounts, Groups, Pool
 from .._results._tables import decision_names
 from .._tables._table import Table
 from .._validation import Array, as_floats, as_mask
@@ -71,7 +70,9 @@ def table_of(
 class Entries:
     """Decisions, as they come back. `allocated` and the costs count as they now stand."""
 
-    def __init__(self, decisions: Any) -> None:
+    def __init__(self, decisions: Any, groups: Groups) -> None:
+        if isinstance(decisions, pd.Series):  # one row
+            decisions = decisions.to_dict()
         self.frame = frame = Table.read(decisions, "table of decisions").frame
         if lacking := [name for name in _NEEDED if name not in frame]:
             raise ValueError(
@@ -82,8 +83,27 @@ class Entries:
         self.screened, self.allocated = (
             as_mask(frame[x], len(frame), x) for x in ("screened", "allocated")
         )
-        self.codes, labels = pd.factorize(frame["group"])
-        self.labels: list[Hashable] = labels.tolist()
+        # JSON makes a list of a tuple.
+        self.codes, labels = pd.factorize(
+            frame["group"].map(lambda x: tuple(x) if isinstance(x, list) else x)
+        )
+        written = {str(label): label for label in groups.labels}
+        self.labels = [
+            x if x in groups.numbers else written.get(str(x), x) for x in labels.tolist()
+        ]
+
+    def check_groups(self, groups: Groups) -> None:
+        """Refuse a label that a file has changed. Its decisions would escape their limits."""
+        known = [groups.values_of(column) for column in groups.columns] or [groups.numbers]
+        for label in self.labels:
+            parts = label if isinstance(label, tuple) and len(known) > 1 else (label,)
+            if len(parts) != len(known) or not all(
+                x in own for x, own in zip(parts, known, strict=False)
+            ):
+                raise ValueError(
+                    f"{not_among(label, groups.labels, 'decisions has the group', 'groups')} If it "
+                    'came from a file, read the column "group" as text.'
+                )
 
     def totals(self, part: Array, n_parts: int, paid: Array) -> Amounts:
         """Add up the amounts by group, but for the screenings that were `paid` for earlier."""

@@ -356,7 +356,8 @@ class ScreeningAllocator(BaseEstimator):
 
         A column's effect is the estimate, less what it would be if that column alone were typical
         of those whom the budget funds. Those are the pilot's best rows, as many as the budget
-        pays for. A row with screening results is explained after screening, and any other before.
+        pays for among `pool_size` applicants or, if that is not set, in the pilot. A row with
+        screening results is explained after screening, and any other before.
 
         Parameters
         ----------

@@ -15,7 +15,7 @@ from .._tables import _terms
 from .._tables._cells import is_filled
 from .._tables._schema import Rows
 from .._tolerances import GAP
-from .._validation import Array
+from .._validation import Array, to_floats
 from ._applicants import Applicants
 from ._stating import Worth, pool_size_of, warn_of_doubts
 
@@ -95,13 +95,13 @@ def _funded_share(allocator: Any, pool: Applicants, worth: Worth) -> int:
     if (budget := check_budget(allocator.budget)) is not None:
         # The pilot's usual cost, where it is known, keeps a row's reasons apart from other rows.
         if isinstance(term, str) and term in typical.columns:
-            cost = sum(cell * weight for cell, weight in typical.columns[term].at(-1))
+            cost = sum(weight * to_floats(x, term) for x, weight in typical.columns[term].at(-1))
         else:
             cost = _terms.read_amount(
                 pool.table, term, "allocation_cost", pool.roles.withheld
             ).mean()
         if cost > 0:
-            share = min(share, budget / pool_size_of(allocator, len(pool)) / cost)
+            share = min(share, budget / pool_size_of(allocator, len(pool.model.record)) / cost)
     return int(np.abs(SHARES - share).argmin())
 
 

@@ -15,6 +15,7 @@ from .._arrivals import Ledger, Period, load_period, save_period
 from .._arrivals._tables import cutoff_table, limit_table, warn_of_trouble
 from .._labels import align, listing
 from .._problem import Pool, problem_from, statement_of
+from .._problem._base import names_groups
 from .._results import solution_of, solve
 from .._results._printing import as_html, as_text, number
 from .._validation import Array, Seed, as_mask
@@ -188,7 +189,10 @@ class Rule:
         """
         if not len(decisions):
             return self
-        entries = Entries(decisions)
+        reference = self._period.reference
+        entries = Entries(decisions, reference.groups)
+        if names_groups(reference.constraints):
+            entries.check_groups(reference.groups)
         again = (
             self._period.ledger.has_counted(entries.tickets)
             | pd.Index(entries.tickets).duplicated()

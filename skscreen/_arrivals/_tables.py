@@ -66,7 +66,10 @@ def warn_of_trouble(before: Period, after: Period, shortfall: Array) -> None:
 def _named(period: Period, marked: Array, amounts: Array) -> str:
     rows, which = period.reference.limits.rows, np.flatnonzero(marked)
     names = [
-        rows[i].name + f" by {number(amounts[i])}" * (not rows[i].per) for i in which[:_MOST_NAMED]
+        rows[i].name
+        + " with its margin" * bool(rows[i].margin)
+        + f" by {number(amounts[i])}" * (not rows[i].per)
+        for i in which[:_MOST_NAMED]
     ]
     return "; ".join(names) + f", and {len(which) - _MOST_NAMED:,} more" * (
         len(which) > _MOST_NAMED

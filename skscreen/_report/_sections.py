@@ -47,6 +47,7 @@ def decided(result: Result, unit: str | None) -> Iterator[Markup]:
         f"applicant, and {number(totals['allocation_spent'])} on funding. ",
         "Who is funded is settled once the screening results are in." * is_plan,
     )
+    outcomes = " and of the outcomes" * (statement.pool.outcomes is not None)
     fees = "after" if statement.net_of_screening else "before"
     yield tag(
         "p",
@@ -56,7 +57,8 @@ def decided(result: Result, unit: str | None) -> Iterator[Markup]:
         ".",
     )
     yield note(
-        "That range allows for luck alone. It takes the estimates as given."
+        f"That range allows only for the luck of the screening results{outcomes}. It takes the "
+        "estimates as given."
         if statement.evidence is None
         else f"That range allows for luck, and for the errors of learning from only "
         f"{len(statement.evidence.pilot):,} past applicants. It does not allow for applicants or "

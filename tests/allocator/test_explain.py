@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,3 +78,12 @@ def test_a_gap_can_be_the_reason():
     reason = simple().fit(gaps, y).explain({"score": None, "job": "clerk", "shoe": 41}).iloc[0]
     assert reason["column_1"] == "score"
     assert pd.isna(reason["value_1"])
+
+
+def test_reasons_do_not_depend_on_the_other_rows():
+    def priced(table):
+        return table.assign(cost=[Decimal(int(25 * size)) for size in table["shoe"]])
+
+    allocator = simple(budget=200_000, pool_size=None, allocation_cost="cost").fit(priced(X), y)
+    few, many = (allocator.explain(priced(POOL[:n]))["effect_1"][:4] for n in (4, 300))
+    assert_allclose(few, many)

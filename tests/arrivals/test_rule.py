@@ -1,7 +1,9 @@
 import contextlib
+import io
 import pickle
 import warnings
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
@@ -247,3 +249,27 @@ def test_a_tiny_pool_points_to_rule(allocator, pool_size, n, warns):
         assert allocator.set_params(pool_size=pool_size, net_of_screening=True).predict(
             STREAM[:n]
         ).shape == (n, 2)
+
+
+def test_labels_that_a_file_changed_are_matched_or_refused():
+    def coded(table):
+        return table.assign(code=np.where(table["shoe"] > 41, "01", "02"))
+
+    allocator = simple(budget=300_000, pool_size=1_000, constraints=[GroupCount({"code": "01"}, 9)])
+    rule = allocator.set_params(group=["code", "job"]).fit(coded(X), y).rule(coded(POOL))
+    decisions = decide(rule, coded(STREAM[:40]))
+    stored = (
+        pd.read_csv(io.StringIO(decisions.to_csv())),
+        pd.read_json(io.StringIO(decisions.to_json())),
+    )
+    for table in stored:
+        assert (
+            rule.after(table)
+            .summary()["allocated"]
+            .equals(rule.after(decisions).summary()["allocated"])
+        )
+    assert rule.after(decisions.iloc[0]).arrived == 1
+
+    rule = allocator.set_params(group="code").fit(coded(X), y).rule(coded(POOL))
+    with pytest.raises(ValueError, match="as text"):
+        rule.after(pd.read_csv(io.StringIO(decide(rule, coded(STREAM[:40])).to_csv())))
