@@ -248,13 +248,14 @@ def _summarise(
     shifts = resample(
         list(zip(*placed, strict=True)), cluster.max() + 1, len(labels), n_bootstrap, rng, **options
     )
-    shifts[:2] += shifts_by_unseen_events(stakes, len(labels), n_bootstrap, rng)
+    moved = _Totals(*shifts)
+    unseen = shifts_by_unseen_events(stakes, len(labels), n_bootstrap, rng)
+    for total in (moved.earned, moved.no_screening):
+        total += next(unseen)
 
     columns, held_out = {}, sum(len(fold.rows) for fold in folds)
     for name, figure in _FIGURES.items():
-        low, high = np.quantile(
-            figure(_Totals(*shifts)), [(1 - confidence) / 2, (1 + confidence) / 2], axis=0
-        )
+        low, high = np.quantile(figure(moved), [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
         for suffix, shift in (("", 0), ("_low", low), ("_high", high)):
             columns[name + suffix] = (figure(_Totals(*totals)) + shift) / held_out
     frame = pd.DataFrame(columns)

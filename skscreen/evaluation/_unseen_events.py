@@ -6,12 +6,15 @@ a row of each outcome is added: among those funded with and without screening, a
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._results import Trial
 from .._validation import Array, sum_by
+
+_BOTH, _WITH_SCREENING, _WITHOUT = range(3)
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Stakes:
 
 def shifts_by_unseen_events(
     folds: list[tuple[Stakes, Array]], n_groups: int, size: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
+) -> Iterator[Array]:
     """Draw how far they move what is earned with and without screening, as (size, n_groups + 1).
 
     Each fold comes with its groups' numbers. The last group is everyone, who get one half row.
@@ -53,7 +56,6 @@ def shifts_by_unseen_events(
         sums[:, :, groups] += [stakes.funded, stakes.if_bad, stakes.if_good]
     sums[:, :, -1] = sums.sum(axis=2)
     one_row = np.array([if_bad, if_good]) / np.maximum(funded, np.finfo(np.float32).tiny)
-    both, ours, blind = np.einsum(
-        "sok,okg->ksg", rng.gamma(0.5, size=(size, 2, 3)).astype(np.float32), one_row
-    )
-    return both + ours, both + blind
+    halves = rng.gamma(0.5, size=(size, *one_row.shape[:2])).astype(np.float32)
+    for among in ([_BOTH, _WITH_SCREENING], [_BOTH, _WITHOUT]):
+        yield np.tensordot(halves[:, :, among], one_row[:, among])

@@ -45,7 +45,7 @@ class _CurveDisplay(Display):
             "group_count": f"Expected allocations to “{group}” (applicants)",
         }
         ax.set(xlabel=labels[x.name], ylabel=f"Total expected utility ({units.utility})")
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
 class FrontierDisplay(_CurveDisplay):
