@@ -44,7 +44,7 @@ def one_stream(allocator, shift, seed):
     }
 
 
-def streams(_, n=20):
+def streams(_, n=12):
     limits = {"budget": BUDGET, "pool_size": STREAM, "constraints": [GroupCount("minor", FLOOR)]}
     allocator = ScreeningAllocator(**WORLD.terms() | limits)
     allocator.fit(*WORLD.draw(3_000, np.random.default_rng(n))[:2])

@@ -1,5 +1,7 @@
 """Redraw the manual's pictures by running its pages: ``python -m docs.pictures``."""
 
+import os
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -7,11 +9,12 @@ import matplotlib.pyplot as plt
 from skscreen.__main__ import main
 from tests.test_docs import run_page
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).resolve().parent
 
 if __name__ == "__main__":
+    os.chdir(tempfile.mkdtemp())  # the pages write files
     main(["--plot", str(DOCS / "images" / "frontier.png")])
-    for page, names in (("learning.md", ["pilot"]), ("lending.md", ["screening", "curves"])):
+    for page, names in (("learning.md", ["pilot"]), ("lender.md", ["lender"])):
         run_page(DOCS / page)
         for number, name in zip(plt.get_fignums(), names, strict=True):
             plt.figure(number).savefig(DOCS / "images" / f"{name}.png", dpi=110)
