@@ -29,6 +29,7 @@ def test_promises_hold_over_redrawn_pilots_and_pools():
     found = pd.DataFrame(
         [simulated("long tail", 600, i, "linear", promises_only=True) for i in range(12)]
     )
+    found = found.astype(float)
     assert found["covered"].mean() >= 0.75
     assert found["floor met"].mean() >= 0.8
     assert found["plain floor met"].mean() < found["floor met"].mean()
