@@ -65,7 +65,7 @@ def compare(names, seeds, cache=None):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    every = [task.__name__ for task in tasks.TASKS + tasks.FURTHER]
+    every = [task.__name__ for task in tasks.TASKS + tasks.FURTHER + tasks.HELD_BACK]
     parser.add_argument("tasks", nargs="*", default=every)
     parser.add_argument("--cache")
     arguments = parser.parse_args()

@@ -6,6 +6,7 @@ growth, wide and search. FOLDER holds taiwan_credit.csv.gz.
 
 import argparse
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,9 @@ def predict(folder):
 
 
 def growth(folder):
+    # Taiwan has 30,000 rows, so more than that do hold the same people again.
+    warnings.filterwarnings("ignore", ".*have a twin")
+
     def cost(n):
         X, y, allocator = taiwan_rows(folder, n)
         time = seconds(lambda: allocator.fit(X, y), 1)[0]

@@ -116,8 +116,8 @@ def attrition():
 
 
 TASKS = [club, default, hmda, vietnam]  # in view while the default learner was tuned
-FURTHER = [spain, churn, food]  # first run once its settings were fixed
-HELD_BACK = [pension, uninsured, attrition]  # run only by name, to check a later learner
+FURTHER = [spain, churn, food]  # likewise, late on
+HELD_BACK = [pension, uninsured, attrition]  # first run once its settings were fixed
 
 
 def split(X, y, size, seed, most=10_000):
