@@ -6,7 +6,6 @@ simulated and real.
 
 import argparse
 import warnings
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -104,21 +103,14 @@ def simulated(name, size, seed, learner, *, promises_only=False):
     return found | judge_pilot(allocator, *pilot, large, world.expected(merit), rng)
 
 
-@cache
-def task(name):
-    from benchmarks import tasks
-
-    return getattr(tasks, name)()
-
-
 def real(name, size, seed, learner):
     """Split a public table. The group is its smallest, and the earlier score a linear one."""
+    from benchmarks import tasks
     from benchmarks.script import candidates, in_utility
-    from benchmarks.tasks import split
 
-    X, y, _, terms = task(name)
+    X, y, _, terms = getattr(tasks, name)()
     allocator = allocator_for(terms | {"solver": "highs", "random_state": 0}, learner)
-    pilot, outcomes, pool, truth = split(X, y, size, seed)
+    pilot, outcomes, pool, truth = tasks.split(X, y, size, seed)
     group = X[terms["group"]].value_counts().index[-1]
     found = judge_promises(
         allocator.fit(pilot, outcomes), pool[:POOL], in_utility(truth[:POOL], terms), group

@@ -26,7 +26,7 @@ def test_ridge_matches_least_squares():
 def test_ridge_matches_logistic_regression():
     path = Ridge(PENALTIES).fit(Link.LOGIT, X, OUTCOME, WEIGHT).predict(X)
     for step, penalty in zip(path.T, PENALTIES, strict=True):
-        model = linear_model.LogisticRegression(C=1 / penalty, tol=1e-8).fit(X, OUTCOME, WEIGHT)
+        model = linear_model.LogisticRegression(tol=1e-8).fit(X, OUTCOME, WEIGHT / penalty)
         assert_allclose(step, model.decision_function(X), atol=0.01)
 
 
