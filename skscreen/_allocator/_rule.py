@@ -154,13 +154,15 @@ class Rule:
         revealed = np.full(len(pool), np.nan)
         if screened.any():
             revealed[screened] = worth(table.revealed(screened, y, "allocate"))[screened]
-        draw = draws(tickets, random_state, "allocate")
+        chance = period.tariff.allocate_proba(pool, revealed)
+        wanted = draws(tickets, random_state, "allocate") < chance
         verdicts = Verdicts(
-            period.tariff.bracket.middle.cutoffs(pool),
-            screened,
-            revealed,
-            period.tariff.allocate_proba(pool, revealed),
-            *period.allocate(pool, draw, revealed, screened & ~paid),
+            cutoff=period.tariff.bracket.middle.cutoffs(pool),
+            screened=screened,
+            revealed=revealed,
+            chance=chance,
+            wanted=wanted,
+            allocated=period.allocate(pool, wanted, screened & ~paid),
         )
         return table_of(pool, table.labels(), table.index, tickets, verdicts)
 

@@ -96,16 +96,14 @@ class Period:
         uses = pool.amounts(nothing, _AS_GOOD_AS_SPENT * funded, wanted * 1.0)
         return paid | served(self._caps, self._room, pool.part, wanted, needs, uses)
 
-    def allocate(
-        self, pool: Pool, draw: Array, revealed: Array, unpaid: Array
-    ) -> tuple[Array, Array]:
-        """Mark whom the prices would fund, and whom the caps allow once `unpaid` fees are met."""
-        wanted, nothing = draw < self.tariff.allocate_proba(pool, revealed), np.zeros(len(pool))
+    def allocate(self, pool: Pool, wanted: Array, unpaid: Array) -> Array:
+        """Mark those of the `wanted` whom the caps allow, once the `unpaid` fees are met."""
         if not wanted.any():
-            return wanted, wanted
+            return wanted
+        nothing = np.zeros(len(pool))
         caps, needs = self._caps, pool.amounts(nothing, wanted * 1.0, nothing)
         room = self._room + caps.supplied(pool.totals(nothing, nothing, unpaid * 1.0, caps.n_parts))
-        return wanted, served(caps, room, pool.part, wanted, needs, needs)
+        return served(caps, room, pool.part, wanted, needs, needs)
 
     def caps_passed(self, totals: Amounts) -> Array:
         """Return by how much some totals pass each row that is a cap."""
