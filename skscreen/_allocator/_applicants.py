@@ -37,7 +37,7 @@ class Applicants:
         self.codes, self.groups = _terms.read_groups(self.table, roles.groups)
         if not may_have_new_groups:
             _terms.check_known(self.groups, fitted.groups)
-        number = {label: i for i, label in enumerate(fitted.labels.values)}
+        number = fitted.groups.numbers
         reported = np.array([number.get(label, len(number)) for label in self.groups.labels])
         self.group = Membership(reported, self.model.grouping.number(self.groups.labels))[
             self.codes

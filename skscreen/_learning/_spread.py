@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._tolerances import TINY
 from .._validation import Array, sum_by
 from ._calibration import ENOUGH_ROWS, Hurdle
 from ._crossfit import CrossFitter, Stage
@@ -16,6 +17,7 @@ from ._pilot import Sample
 
 # Errors in the mean pass for differences in spread, so the columns must show a lot.
 _HURDLE = Hurdle(least=20)
+_UNMOVED = 1e-20  # a squared change this small is rounding: screening has moved nothing
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,17 @@ def fit_spread(
     """Learn from screened rows. Also return their out-of-fold standard deviations."""
     mean, group, n_groups = link.inverse(score), results.group, fitter.n_groups
     change = (results.y - mean) ** 2 / link.variance(mean)
-    if change.max() < 1e-20:
+    if change.max() < _UNMOVED:
         return Spread(link, np.zeros(n_groups), None), np.zeros(len(score))
 
     def levels(factor: Array) -> Array:
         seen, expected = sum_by(group, n_groups, results.weight * change, results.weight * factor)
         own = np.bincount(group, minlength=n_groups) >= ENOUGH_ROWS
-        return np.where(own, seen / (expected + 1e-200), seen.sum() / expected.sum())
+        return np.where(own, seen / (expected + TINY), seen.sum() / expected.sum())
 
     # Taking out each group's level, and the largest few changes, keeps one group's long tail
     # from hiding what the columns say.
-    relative = change / (levels(np.ones(len(change)))[group] + 1e-200)
+    relative = change / (levels(np.ones(len(change)))[group] + TINY)
     relative = np.minimum(relative, np.sort(relative)[-1 - len(relative) // 100])
     inputs, target = inputs.with_columns(score), replace(results, y=relative)
     kinds = for_spread(relative, seed)
