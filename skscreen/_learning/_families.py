@@ -21,6 +21,8 @@ _MOST_SHAPES = 9  # for each group
 _STEPS, _REACH = 12, 12
 _CLIPPINGS = 6  # each at least halves what the last one left wrong
 _MOST_STRETCH = 1.5  # beyond this, a shape would be piled up at the bounds and be another shape
+# Families are compared where budgets put a cutoff: among the results, however tightly those lie.
+_SHARES_DECLINED = np.linspace(0.05, 0.95, 10)
 _FLAT = 1e-9  # a spread that is rounding
 
 
@@ -151,8 +153,7 @@ def choose_family(
     if name == "auto":
         if len(result) < _WINDOW // 4 or not std.any():
             return parametric
-        low, high = np.quantile(result, [0.01, 0.99])
-        cutoffs, advantage = np.linspace(low, high, 25), 0.0
+        cutoffs, advantage = np.quantile(result, _SHARES_DECLINED), 0.0
         for fold in np.unique(sample.fold):
             test = sample.fold == fold
             for sign, family in ((1, parametric), (-1, empirical(sample.train[fold]))):
