@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._problem import Amount, Limits, Row
-from .._tolerances import ROUNDING
+from .._tolerances import GAP, ROUNDING
 from .._validation import Array, amount, round_toward
 from ..exceptions import InfeasibleError, SolverError
 from ._goal import Goal
@@ -21,6 +21,7 @@ _MOST_HINTS, _MOST_NAMED = 3, 8
 _MOST_SEARCHES, _FEW_SEARCHES = 50, 10  # spent on narrowing the conflict down
 _MANY_ROWS = 50  # beyond which each search is slow, and a few must do
 _DIGITS, _DIGITS_OF_A_RATE = 7, 3
+_MOST_RATES = 20  # steps toward the best rate. Four are usual, and any of them can be had
 _EDGE = 10 * ROUNDING  # the gap to which the best that can be had is sought
 
 
@@ -51,12 +52,10 @@ class Conflict:
     def explain(self) -> InfeasibleError:
         """Name a small set of limits in conflict, and the values at which the conflict ends."""
         conflict = self._narrowed()
-        names = [row.name for row, is_in in zip(self.limits.rows, conflict, strict=True) if is_in]
-        more = [f"{len(names) - _MOST_NAMED:,} more limits"] * (len(names) > _MOST_NAMED)
-        opening = (
-            f"No plan meets "
-            f"{' and '.join(names[:_MOST_NAMED] + more)}{' together' * (len(names) > 1)}."
-        )
+        names = [self.limits.rows[i].name for i in np.flatnonzero(conflict)]
+        if len(names) > _MOST_NAMED:
+            names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED:,} more limits"]
+        opening = f"No plan meets {' and '.join(names)}{' together' if len(names) > 1 else ''}."
         return InfeasibleError(" ".join([opening, *self._advice(conflict)]))
 
     def _is_feasible(self, limits: Limits) -> bool:
@@ -91,11 +90,8 @@ class Conflict:
                 # If the other limits conflict among themselves, answer within this conflict alone.
                 for others in (everything != i, conflict & (everything != i)):
                     if (edge := self._edge(int(i), others)) is not None:
-                        yield (
-                            _sentence(limits.rows[i], edge)
-                            + " under the other limits" * bool(others.any())
-                            + "."
-                        )
+                        beside = " under the other limits" if others.any() else ""
+                        yield f"{_sentence(limits.rows[i], edge)}{beside}."
                         break
         for i in np.flatnonzero(limits.is_budget):
             edge = self._edge(int(i), everything != i)
@@ -117,24 +113,29 @@ class Conflict:
         return None
 
     def _edge_of_a_rate(self, i: int, others: Array) -> float | None:
-        """Bisect between the rate asked for and the loosest one: a floor of 0, or a cap of 1."""
-        row, kept = (
-            self.limits.rows[i],
-            [x for x, is_kept in zip(self.limits.rows, others, strict=True) if is_kept],
-        )
+        """Find the best rate by Dinkelbach's method.
 
-        def works(bound: float) -> bool:
-            return self._is_feasible(
-                Limits.of([*kept, replace(row, bound=bound)], self.n_groups).on_cells(self.cell)
-            )
+        The policy with the most slack at one bound has a rate of its own, which is the next bound.
+        Each is better than the last, until they agree.
+        """
+        row, bound = self.limits.rows[i], self.limits.rows[i].bound
 
-        loose, tight = 0.0 if row.sign > 0 else max(1.0, row.bound), row.bound
-        if not works(loose):
-            return None
-        for _ in range(4 * (_DIGITS_OF_A_RATE + 1)):  # four halvings give a digit
-            middle = (loose + tight) / 2
-            loose, tight = (middle, tight) if works(middle) else (loose, middle)
-        return round_toward(loose, -row.sign, _DIGITS_OF_A_RATE)
+        def stated_at(bound: float) -> Limits:
+            rows = [replace(x, bound=bound) if x is row else x for x in self.limits.rows]
+            return Limits.of(rows, self.n_groups).on_cells(self.cell)
+
+        for _ in range(_MOST_RATES):
+            goal = Goal.most_slack(i, stated_at(bound), others, self.size)
+            if (found := self.search.run(goal, _EDGE)) is None:
+                return None
+            # The slack is linear in the bound, and the policy's rate is where it is zero.
+            at_zero, at_one = (stated_at(x).slack(found.totals)[i] for x in (0.0, 1.0))
+            if at_zero == at_one:
+                return None
+            last, bound = bound, float(at_zero / (at_zero - at_one))
+            if math.isclose(bound, last, rel_tol=GAP):
+                break
+        return round_toward(bound, -row.sign, _DIGITS_OF_A_RATE)
 
 
 def _sentence(row: Row, edge: float) -> str:
