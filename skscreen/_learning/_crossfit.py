@@ -72,12 +72,13 @@ class Fitted(NamedTuple):
         return Fitted(self.stage, score, checked)
 
 
-class _Best(NamedTuple):
+class Tried(NamedTuple):
     """The best step of one model's path."""
 
     model: Learner
     score: Array  # out of fold
     slope: float  # that calibrates it
+    loss: float  # once it is calibrated
 
 
 @dataclass(frozen=True)
@@ -99,31 +100,51 @@ class CrossFitter:
         base: Base | None = None,
         check: bool = False,
     ) -> Fitted:
-        """Cross-fit the models, blend the best step of each, and refit those on every row."""
-        if len(sample) < ENOUGH_ROWS:  # they give a mean and a spread, but no more
-            hurdle = Hurdle(np.inf)
+        """Cross-fit the models, and blend them."""
+        tried = self.cross_fit(link, models, inputs, sample)
+        return self.blend(link, tried, inputs, sample, hurdle=hurdle, base=base, check=check)
+
+    def cross_fit(
+        self, link: Link, models: list[Learner], inputs: Inputs, sample: Sample
+    ) -> list[Tried]:
+        """Score each row by models that never saw it, and keep the best step of each path."""
         folds = np.unique(sample.fold).tolist()
         if not all(sample.train[i].any() for i in folds):
             raise ValueError("One fold of cv holds all the screened rows. Use shuffled folds.")
         held_out = self._held_out(link, models, inputs, sample, folds)
-        best = [_best_step(link, *pair, sample) for pair in zip(models, held_out, strict=True)]
+        return [_best_step(link, *pair, sample) for pair in zip(models, held_out, strict=True)]
+
+    def blend(
+        self,
+        link: Link,
+        best: list[Tried],
+        inputs: Inputs,
+        sample: Sample,
+        *,
+        hurdle: Hurdle,
+        base: Base | None,
+        check: bool,
+    ) -> Fitted:
+        """Blend the out-of-fold scores, and refit on every row the models that have a share."""
+        if len(sample) < ENOUGH_ROWS:  # they give a mean and a spread, but no more
+            hurdle = Hurdle(np.inf)
         scores, slopes = np.column_stack([x.score for x in best]), np.array([x.slope for x in best])
-        linear = np.array([model.linear for model in models])
+        linear = np.array([x.model.linear for x in best])
         offset = np.zeros(len(sample)) if base is None else base.score
 
-        def blend(rows: Array | slice) -> Calibration:
+        def calibrated_on(rows: Array | slice) -> Calibration:
             earlier = None if base is None else base[rows]
             found = calibrate(
                 link, scores[rows] * slopes, linear, sample[rows], self.n_groups, hurdle, earlier
             )
             return found.rescaled(slopes)
 
-        calibration = blend(slice(None))
+        calibration = calibrated_on(slice(None))
         score = calibration(scores, sample.group, offset)
         checked = score.copy()
-        for i in folds if check else ():
-            test = sample.fold == i
-            checked[test] = blend(sample.train[i])(scores[test], sample.group[test], offset[test])
+        for i in np.unique(sample.fold) if check else ():
+            test, others = sample.fold == i, calibrated_on(sample.train[i])
+            checked[test] = others(scores[test], sample.group[test], offset[test])
 
         used = np.flatnonzero(calibration.blend).tolist()
         refits = run_jobs(
@@ -160,7 +181,7 @@ def _refit(link: Link, model: Learner, inputs: Inputs, sample: Sample) -> Learne
     return model.fit(link, inputs, sample)
 
 
-def _best_step(link: Link, model: Learner, scores: Array, sample: Sample) -> _Best:
+def _best_step(link: Link, model: Learner, scores: Array, sample: Sample) -> Tried:
     fits = [loss_and_slope(link, score, sample, signed=model.frozen) for score in scores.T]
     step = int(np.argmin([fit.loss + _STEP_COST * step for step, fit in enumerate(fits)]))
-    return _Best(model.ending_at(step), scores[:, step], fits[step].slope)
+    return Tried(model.ending_at(step), scores[:, step], fits[step].slope, fits[step].loss)

@@ -14,6 +14,7 @@ from ._candidates import check_estimator
 from ._checks import too_thin
 from ._crossfit import Fitted
 from ._diagnostics import diagnose
+from ._earlier_policy import EarlierScore, for_new_rows
 from ._families import choose_family
 from ._forms import Form
 from ._grouping import Membership
@@ -31,6 +32,10 @@ from ._typical import Typical
 _HURDLE_BEFORE = Hurdle(least=1, doubt=12)
 # Screening costs money, so it must show what useless columns seldom do.
 _HURDLE_AFTER = Hurdle(least=4.5)
+# Unless the earlier policy is borne out. It then kept most bad outcomes from being seen, and to
+# doubt the columns would be to take the declined for as good as the funded.
+_HURDLE_BORNE_OUT = Hurdle(least=1)
+_AS_GOOD = 2.0  # a difference in log likelihood that luck often makes
 
 
 def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
@@ -137,19 +142,19 @@ def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample
     encoder = Encoder(study.schema, rows, study.columns)
     inputs, sample = Inputs.of(encoder, rows), study.outcomes.subset(screened & study.seen)
     kinds = study.candidates.for_stage(encoder, inputs[seen], sample, seen[seen], after=True)
+    tried, hurdle = study.fitter.cross_fit(link, kinds, inputs[seen], sample), _HURDLE_AFTER
+    if earlier := EarlierScore.learned(study, kinds[0], inputs):
+        (its_own,) = study.fitter.cross_fit(link, [earlier], inputs[seen], sample)
+        if its_own.slope > 0 and its_own.loss < min(x.loss for x in tried) + _AS_GOOD:
+            tried, hurdle = [*tried, its_own], _HURDLE_BORNE_OUT
     # A user's own first estimate may rest on far more than this pilot.
     footing = Footing.RIVAL if study.pilot.estimator is None else Footing.KEPT
-    fitted = study.fitter.fit(
-        link,
-        kinds,
-        inputs[seen],
-        sample,
-        hurdle=_HURDLE_AFTER,
-        base=Base(base[seen], footing),
-        check=True,
+    fitted = study.fitter.blend(
+        link, tried, inputs[seen], sample, hurdle=hurdle, base=Base(base[seen], footing), check=True
     ).extended(seen, inputs, results.group, base)
     checked[screened] = link.inverse(fitted.checked - base + before.checked[screened])
-    return After(encoder, fitted.stage), replace(results, y=link.inverse(fitted.score)), checked
+    results = replace(results, y=link.inverse(fitted.score))
+    return After(encoder, for_new_rows(fitted)), results, checked
 
 
 def _consistency(

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._problem import PilotRecord
 from .._tables._encoding import Encoder
 from .._validation import Array
-from ._calibration import Hurdle
-from ._defaults import for_funding
+from ._earlier_policy import next_to_never_funded
 from ._inputs import Inputs
-from ._links import Link
 from ._study import Study
-
-_NEXT_TO_NEVER = 0.05  # a chance of having been funded, below which a model only extrapolates
 
 
 def record_of(study: Study, before: Array, results: Array, encoder: Encoder | None) -> PilotRecord:
@@ -24,7 +18,8 @@ def record_of(study: Study, before: Array, results: Array, encoder: Encoder | No
     after = np.full(len(sample), np.nan)
     after[study.screened] = results
     if encoder is not None and not study.seen.all():
-        unfamiliar[study.screened] = _chance_of_funding(study, encoder) < _NEXT_TO_NEVER
+        inputs = Inputs.of(encoder, study.rows[study.screened])
+        unfamiliar[study.screened] = next_to_never_funded(study, inputs)
     return PilotRecord(
         group=study.reported.astype(np.intp),
         learned_in=sample.group,
@@ -35,14 +30,3 @@ def record_of(study: Study, before: Array, results: Array, encoder: Encoder | No
         cluster=sample.cluster,
         unfamiliar=unfamiliar,
     )
-
-
-def _chance_of_funding(study: Study, encoder: Encoder) -> Array:
-    """Learn which of the screened rows have an outcome, out of fold."""
-    sample = replace(study.sample, y=study.seen * 1.0).subset(study.screened)
-    inputs, kinds = (
-        Inputs.of(encoder, study.rows[study.screened]),
-        for_funding(sample.y, study.seed),
-    )
-    fitted = study.fitter.fit(Link.LOGIT, kinds, inputs, sample, hurdle=Hurdle(least=1))
-    return Link.LOGIT.inverse(fitted.score)

@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 from scipy.special import expit
+from scipy.stats import spearmanr
+from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import StratifiedKFold
 
+from benchmarks.worlds import WORLDS
 from skscreen import PilotWarning, evaluate
 from tests.people import POOL, TRUTH, people, simple
 
@@ -77,3 +80,31 @@ def test_sampling_weights_still_count_for_every_row():
     ]
     assert means[1] == pytest.approx(means[0], abs=25)
     assert means[1] > 1_200 * TRUTH.mean() - 120
+
+
+@pytest.mark.filterwarnings("ignore:The pilot has the rarer outcome")
+@pytest.mark.parametrize("went_by", ["merit", "shoe"])
+def test_who_was_funded_counts_as_far_as_the_outcomes_bear_it_out(went_by):
+    world, rng = WORLDS["rare"], np.random.default_rng(0)
+    pool, _, merit = world.draw(1_000, rng)
+    errors = []
+    for _ in range(4):
+        pilot, outcomes, own_merit = world.draw(1_000, rng)
+        score = own_merit if went_by == "merit" else pilot["shoe"].to_numpy()
+        score = score + score.std() * rng.normal(size=len(score))
+        seen = np.where(score > np.quantile(score, 0.4), outcomes, np.nan)
+        fits = (simple(**world.terms()).fit(pilot, x) for x in (outcomes, seen))
+        errors.append([1 - spearmanr(fit.reveal(pool), merit).statistic for fit in fits])
+    full, with_gaps = np.mean(errors, axis=0)
+    # A third of the bad outcomes are seen, or three fifths. Alone, they would err that much more.
+    assert with_gaps < (1.2 if went_by == "merit" else 3) * full
+
+
+def test_a_monotone_model_stays_so_where_the_earlier_policy_was_not():
+    rng = np.random.default_rng(1)
+    funded = X["record"] - 2.5 * np.maximum(X["record"] - 1, 0) + rng.normal(size=len(X)) > 0
+    trees = HistGradientBoostingClassifier(max_iter=15, max_depth=2, monotonic_cst={"record": 1})
+    allocator = simple(estimator=trees).fit(X, np.where(funded, y, np.nan))
+    one = POOL.iloc[np.zeros(25, dtype=int)].assign(record=np.linspace(-3, 3, 25))
+    rises = np.diff(allocator.reveal(one.reset_index(drop=True)))
+    assert rises.min() >= 0 < rises.sum()
