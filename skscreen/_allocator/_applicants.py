@@ -13,6 +13,7 @@ from .._labels import listing
 from .._learning._grouping import Membership
 from .._learning._model import Results
 from .._learning._pool_check import PoolCheck
+from .._problem._base import check_constraints, names_groups
 from .._tables import _terms
 from .._tables._codes import looks_like_a_code
 from .._tables._columns import Numbers
@@ -24,7 +25,7 @@ from .._tables._target import read_weights, read_y
 from .._validation import Array
 from .._warnings import warn
 from ..exceptions import PilotWarning, PoolWarning
-from ._fitted import Fitted
+from ._fitted import Fitted, fitted_of
 
 
 class Applicants:
@@ -39,9 +40,8 @@ class Applicants:
             _terms.check_known(self.groups, fitted.groups)
         number = fitted.groups.numbers
         reported = np.array([number.get(label, len(number)) for label in self.groups.labels])
-        self.group = Membership(reported, self.model.grouping.number(self.groups.labels))[
-            self.codes
-        ]
+        of_groups = Membership(reported, self.model.grouping.number(self.groups.labels))
+        self.group = of_groups[self.codes]
 
     def __len__(self) -> int:
         return len(self.table)
@@ -165,3 +165,14 @@ class Applicants:
                         f'is a true value, fit with read_as={{{name!r}: "number"}}.',
                         PoolWarning,
                     )
+
+
+def read_applicants(allocator: Any, X: Any, *, may_have_new_groups: bool = False) -> Applicants:
+    """Read a table for a fitted allocator."""
+    fitted = fitted_of(allocator)
+    # A label that nothing names, in a column that no model sees, cannot be a misspelling.
+    is_named = names_groups(check_constraints(allocator.constraints))
+    is_named |= not isinstance(allocator.screenable, str | int | None)
+    roles = fitted.model.roles
+    is_unused = bool(roles.groups) and set(roles.groups) <= set(roles.hidden) and not is_named
+    return Applicants(X, fitted, may_have_new_groups=may_have_new_groups or is_unused)

@@ -10,22 +10,30 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._learning._models import unfitted_copy
 from .._learning._pool_check import comparison_table
 from .._problem import Problem
-from .._problem._base import Constraint, check_constraints, has_totals, names_groups
-from .._results import Plan, Revealed, RevealedById, Trial, solve, solve_for_a_trial
+from .._problem._base import Constraint
+from .._results import Plan, Revealed, RevealedById, solve
 from .._tables._table import Table
 from .._validation import Array, Seed, as_count
 from .._version import __version__
-from .._warnings import callers, filters_kept, warn
-from ._applicants import Applicants
+from .._warnings import filters_kept
+from ._applicants import read_applicants
 from ._explain import explanation
-from ._fitted import Fitted, fit
+from ._fitted import fit, fitted_of
 from ._rule import Rule, rule_for
-from ._stating import Worth, read_pool, state, term_columns, warn_of_a_tiny_pool, warn_of_doubts
+from ._stating import (
+    Worth,
+    read_pool,
+    solver_options,
+    state,
+    term_columns,
+    warn_of_a_tiny_pool,
+    warn_of_doubts,
+)
+from ._trials import trial_of
 from ._versions import refusal
 
 
@@ -210,10 +218,8 @@ class ScreeningAllocator(BaseEstimator):
         """
         table = Table.read(X, "pilot")
         self._fitted = fit(self, table, y, sample_weight, groups)
-        self.distribution_, self.n_features_in_ = (
-            self._fitted.model.family.name,
-            table.frame.shape[1],
-        )
+        self.distribution_ = self._fitted.model.family.name
+        self.n_features_in_ = table.frame.shape[1]
         self.__dict__.pop("feature_names_in_", None)
         if table.named:
             self.feature_names_in_ = np.array(list(table.frame), dtype=object)
@@ -234,15 +240,6 @@ class ScreeningAllocator(BaseEstimator):
         """How far the pilot can be trusted, group by group."""
         fitted = fitted_of(self)
         return pd.DataFrame(fitted.model.diagnostics, index=fitted.groups.index(), copy=True)
-
-    def _read(self, X: Any, *, may_have_new_groups: bool = False) -> Applicants:
-        fitted = fitted_of(self)
-        # A label that nothing names, in a column that no model sees, cannot be a misspelling.
-        is_named = names_groups(check_constraints(self.constraints))
-        is_named |= not isinstance(self.screenable, str | int | None)
-        roles = fitted.model.roles
-        is_unused = bool(roles.groups) and set(roles.groups) <= set(roles.hidden) and not is_named
-        return Applicants(X, fitted, may_have_new_groups=may_have_new_groups or is_unused)
 
     @filters_kept()
     def problem(self, X: Any, sample_weight: Any = None) -> Problem:
@@ -267,7 +264,7 @@ class ScreeningAllocator(BaseEstimator):
         PoolWarning
             If a column that matters is unlike the pilot's. See :meth:`check_pool`.
         """
-        pool = self._read(X)
+        pool = read_applicants(self, X)
         weights, worth = pool.read_weights(sample_weight), Worth.of(self, pool)
         read = read_pool(self, pool, worth)
         problem = state(self, read, worth, weights)
@@ -303,7 +300,7 @@ class ScreeningAllocator(BaseEstimator):
         >>> allocator.check_pool(X.assign(income=12 * X["income"]))["finding"].to_dict()
         {'income': 'other units', 'age': ''}
         """
-        pool = self._read(X)
+        pool = read_applicants(self, X)
         roles, checks = pool.roles, [pool.pool_check(term_columns(self))]
         if roles.revealed and not pool.table.absent:
             checks.append(pool.results_check(pool.results(None, "check_pool"), roles.revealed))
@@ -330,7 +327,7 @@ class ScreeningAllocator(BaseEstimator):
         """
         problem = self.problem(X, sample_weight)
         warn_of_a_tiny_pool(problem, self.pool_size)
-        return solve(problem, **self._solver_options())
+        return solve(problem, **solver_options(self))
 
     @filters_kept()
     def rule(self, X: Any) -> Rule:
@@ -383,10 +380,7 @@ class ScreeningAllocator(BaseEstimator):
           column_1 value_1
         0     debt      70
         """
-        return explanation(self, self._read(X), as_count(top, "top"))
-
-    def _solver_options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("thresholds", "solver", "n_jobs", "verbose")}
+        return explanation(self, read_applicants(self, X), as_count(top, "top"))
 
     def predict(self, X: Any) -> Array:
         """Return each applicant's probabilities of screening and of an allocation.
@@ -430,7 +424,7 @@ class ScreeningAllocator(BaseEstimator):
         """
         if fitted_of(self).ids is not None and not len(X):  # nobody has answered
             return pd.Series([], dtype=float, name="revealed")
-        pool = self._read(X)
+        pool = read_applicants(self, X)
         utility = Worth.of(self, pool)(pool.revealed(None, y, "reveal"))
         if pool.ids is None:
             return Revealed.of(utility, pool.table.index, pool.fingerprints())
@@ -484,43 +478,3 @@ class ScreeningAllocator(BaseEstimator):
         inputs = tags.input_tags
         inputs.allow_nan = inputs.string = inputs.categorical = True
         return tags
-
-
-def fitted_of(allocator: ScreeningAllocator) -> Fitted:
-    """Unwrap a fitted allocator."""
-    check_is_fitted(allocator)
-    return allocator._fitted
-
-
-@filters_kept()
-def trial_of(
-    allocator: ScreeningAllocator,
-    X: Any,
-    y: Any,
-    sample_weight: Any = None,
-    *,
-    may_have_new_groups: bool = False,
-) -> Trial:
-    """Plan for rows whose outcomes are known."""
-    pool = allocator._read(X, may_have_new_groups=may_have_new_groups)
-    if "sklearn.model_selection._validation" in callers():
-        pool.warn_of_seen_people()
-        if allocator.pool_size is None and (
-            allocator.budget or has_totals(check_constraints(allocator.constraints))
-        ):
-            warn(
-                "In cross-validation with no pool_size, each fold gets the whole budget and the "
-                "whole of each constraint, so the scores are for another problem. Set pool_size to "
-                "the number of applicants that they are meant for."
-            )
-    worth, outcome = Worth.of(allocator, pool), pool.read_y(y, complete=not pool.roles.revealed)
-    if not (seen := ~np.isnan(outcome)).any():
-        raise ValueError(
-            "Input y contains NaN in every row, so there is nothing to judge a plan by."
-        )
-    weights = pool.read_pilot_weights(sample_weight, seen)
-    of_row = None if sample_weight is None else weights.of_row
-    problem = state(allocator, read_pool(allocator, pool, worth), worth, of_row, is_sample=True)
-    result = pool.estimates_of_y(pool.results(None, "Scoring")) if pool.roles.revealed else outcome
-    plan = solve_for_a_trial(problem, **allocator._solver_options())
-    return Trial.of(plan, worth(result), worth(outcome), weights.of_outcome)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from .._labels import listing
 from .._learning._cache import learn_once
@@ -45,6 +46,12 @@ class Fitted:
     def groups(self) -> Groups:
         """The pilot's groups."""
         return Groups(self.labels.values, tuple(self.model.roles.groups), self.sizes)
+
+
+def fitted_of(allocator: Any) -> Fitted:
+    """Unwrap a fitted allocator."""
+    check_is_fitted(allocator)
+    return allocator._fitted
 
 
 def fit(allocator: Any, table: Table, y: Any, sample_weight: Any, groups: Any) -> Fitted:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._validation import plain
+from ._fitted import fitted_of
 
 _TERMS = ("screening_cost", "allocation_cost", "response_rate", "utility", "screenable")
 
 
 def marks_of(allocator: Any) -> dict[str, str]:
     """Describe a fitted allocator. Any refit that differs moves some estimate of its pilot."""
-    model = allocator._fitted.model
+    model = fitted_of(allocator).model
     estimates = np.r_[model.held_out.mean, model.held_out.std, model.held_out.result]
     digest = hashlib.sha256(estimates.tobytes() + repr(model.roles).encode()).hexdigest()
     return {"model": digest} | {name: _described(getattr(allocator, name)) for name in _TERMS}

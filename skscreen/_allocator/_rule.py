@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from .._arrivals import Ledger, Period, load_period, save_period
 from .._arrivals._tables import cutoff_table, limit_table, warn_of_trouble
@@ -20,7 +19,7 @@ from .._results import solution_of, solve
 from .._results._printing import as_html, as_text, number
 from .._validation import Array, Seed, as_mask
 from .._warnings import filters_kept
-from ._applicants import Applicants
+from ._applicants import Applicants, read_applicants
 from ._entries import Entries, Verdicts, table_of
 from ._marks import check_marks, marks_of
 from ._stating import Worth, for_a_period, read_pool, warn_of_doubts
@@ -87,7 +86,7 @@ class Rule:
         return None if budget is None else budget - float(self._period.ledger.totals.cost.sum())
 
     def _read(self, X: Any, *, spread: bool) -> _Arrivals:
-        table = self._allocator._read(X)
+        table = read_applicants(self._allocator, X)
         worth = Worth.of(self._allocator, table)
         read = read_pool(self._allocator, table, worth, spread=spread)
         warn_of_doubts(self._allocator, table, read.checks())
@@ -298,7 +297,6 @@ class Rule:
         ValueError
             If the file is damaged or no rule, or was made with another fitted model or other costs.
         """
-        check_is_fitted(allocator)
         period, marks = load_period(path, allocator.solver)
         check_marks(marks, allocator)
         return cls(

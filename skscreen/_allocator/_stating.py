@@ -19,7 +19,7 @@ from .._validation import Array, amount, as_flag, as_number, is_repeated
 from .._warnings import warn
 from ..distributions import Distribution, Normal
 from ..exceptions import PoolWarning
-from ._applicants import Applicants
+from ._applicants import Applicants, read_applicants
 
 _AMOUNTS = ("screening_cost", "allocation_cost", "response_rate")
 _SMALL_POOL, _FEW_ALLOCATIONS = 10, 5  # up to which rounding to whole people decides everything
@@ -141,7 +141,7 @@ def state(
 
 def for_a_period(allocator: Any, X: Any) -> Statement:
     """State the problem for `pool_size` applicants like those in X, and for every known group."""
-    pool = allocator._read(X)
+    pool = read_applicants(allocator, X)
     worth = Worth.of(allocator, pool)
     read = read_pool(allocator, pool, worth)
     warn_of_doubts(allocator, pool, read.checks())
@@ -168,6 +168,11 @@ def warn_of_a_tiny_pool(problem: Problem, pool_size: float | None) -> None:
         f"This pool of {n:,} applicant(s) gets {gets}. To answer applicants as they arrive, use "
         "allocator.rule(X_recent)."
     )
+
+
+def solver_options(allocator: Any) -> dict[str, Any]:
+    """Return the parameters that are passed on to `solve`."""
+    return {x: getattr(allocator, x) for x in ("thresholds", "solver", "n_jobs", "verbose")}
 
 
 def pool_size_of(allocator: Any, otherwise: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._allocator._estimator import fitted_of
+from .._allocator._fitted import fitted_of
 from .._validation import Array
 from ..evaluation._unwrap import unwrap
 from ._base import BLUE, GREY, ORANGE, Display, Units, literal, pyplot
