@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
 from ._stdout import without_lines
 from ._tolerances import CAP, FLOOR, LP
@@ -14,6 +15,7 @@ from .exceptions import SolverError
 
 TIME_LIMIT = 600.0  # seconds for any one program, whichever solver runs it
 _STEPS_EACH = 5  # for each row and variable. The simplex method needs about one, or else is stalled
+_SMALL = 10_000  # entries. SciPy prepares so few more quickly if they are dense
 _OPTIMAL, _LIMIT_REACHED, _REFUSED, _NUMERICAL = 0, 1, 2, 4
 
 
@@ -30,6 +32,8 @@ def linear_program(
     """Minimise ``cost @ x`` with ``matrix @ x <= limit``. Return None if that is infeasible."""
     bounds = np.empty((len(cost), 2))
     bounds[:, 0], bounds[:, 1] = lower, upper
+    if sparse.issparse(matrix) and math.prod(matrix.shape) <= _SMALL:
+        matrix = matrix.toarray()
     rows = {"A_ub": matrix, "b_ub": limit} if len(limit) else {}
     # Where HiGHS stalls or reports numerical trouble, it gets as much room as the promises leave.
     for tolerance, presolve in ((LP, False), (CAP, True), (FLOOR, True)):

@@ -76,6 +76,11 @@ class Groups:
         return kept if len(self.select(kept, "A selection names")) else NOBODY
 
     @cached_property
+    def label_array(self) -> Array:
+        """The labels, in an array of their own type."""
+        return self.index().to_numpy()
+
+    @cached_property
     def numbers(self) -> dict[Hashable, int]:
         """Each label's position."""
         return {label: i for i, label in enumerate(self.labels)}

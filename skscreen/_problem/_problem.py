@@ -187,7 +187,7 @@ class Problem:
     @property
     def groups(self) -> Array:
         """Each applicant's group label, of shape (n,)."""
-        return self._statement.groups.index().to_numpy()[self._statement.pool.part]
+        return self._statement.groups.label_array[self._statement.pool.part]
 
     def replace(self, **changes: Any) -> Problem:
         """Return the same pool with other terms.

@@ -32,7 +32,7 @@ class _Cuts(NamedTuple):
     response: Array
     cell: Array
     depth: Array  # how far below the highest it lies at the centre
-    slopes: Any  # (n_rows, n_cuts): how far it rises as each dual moves by its radius
+    slopes: Any  # (n_rows, n_cuts): how fast it rises with each dual
     reach: Array  # the most that it can rise within the region
 
 
@@ -48,10 +48,8 @@ class Planes:
         if start is None:
             self.centre, self.radius = unit * (limits.is_exact | limits.is_budget), unit / 2
         else:
-            self.centre, self.radius = (
-                start.duals,
-                step * (_WARM_RADIUS * start.duals + unit / _WARM_RADIUS),
-            )
+            self.centre = start.duals
+            self.radius = step * (_WARM_RADIUS * start.duals + unit / _WARM_RADIUS)
         self.bound = np.inf  # at the centre
         self.predicted_fall = 0.0
         self.pressing = self.well_inside = np.zeros(len(limits), dtype=bool)
@@ -105,13 +103,9 @@ class Planes:
         movable = (subgradient < 0) | (self.centre > 0)
         whole = unit.max() or np.abs(subgradient[movable]).max(initial=0) or 1.0
         unit = np.maximum(unit, GAP * whole)
-        n_cuts = len(cuts.cell)
-        rises = sparse.csr_array(
-            (-np.ones(n_cuts), cuts.cell, np.arange(n_cuts + 1)), (n_cuts, n_cells)
-        )
         solution = linear_program(
             np.r_[np.clip(subgradient / whole, -1 / GAP, 1 / GAP), unit / whole],
-            sparse.hstack([cuts.slopes.T * (1 / unit[cuts.cell, None]), rises]),
+            self._rows_of(cuts, unit),
             cuts.depth / unit[cuts.cell],
             lower=np.r_[np.maximum(-self.centre / self.radius, -1), np.full(n_cells, -np.inf)],
             upper=np.r_[np.ones(len(limits)), np.full(n_cells, np.inf)],
@@ -123,6 +117,16 @@ class Planes:
         mixture[cuts.response, cuts.cell] = solution.duals
         return move, mixture / mixture.sum(axis=0)
 
+    def _rows_of(self, cuts: _Cuts, unit: Array) -> Any:
+        """Give each cut a row: what the moves raise it by, less its cell's rise, in that unit."""
+        n_duals, n_cuts = cuts.slopes.shape
+        dual, cut = cuts.slopes.row, cuts.slopes.col
+        raised = cuts.slopes.data * self.radius[dual] / unit[cuts.cell[cut]]
+        at = np.r_[cut, np.arange(n_cuts)], np.r_[dual, n_duals + cuts.cell]
+        return sparse.coo_array(
+            (np.r_[raised, -np.ones(n_cuts)], at), (n_cuts, n_duals + len(unit))
+        )
+
     def _cuts(self, history: History) -> tuple[Amounts, _Cuts]:
         """Return each cell's best response at the centre, and the cuts relative to that."""
         limits, rates = self.goal.limits, self.goal.rates(self.centre)[np.newaxis]
@@ -133,7 +137,5 @@ class Planes:
         reach = abs(change).worth(limits.unsigned.rates(self.radius)[np.newaxis])
 
         response, cell = np.nonzero(depth <= reach)
-        slopes = (
-            limits.columns(Amounts(change.array[:, response, cell]), cell) * self.radius[:, None]
-        )
+        slopes = limits.columns(Amounts(change.array[:, response, cell]), cell).tocoo()
         return highest, _Cuts(response, cell, depth[response, cell], slopes, reach[response, cell])
