@@ -22,6 +22,7 @@ _LASSO = (2.8, 1.8, 1.1, 0.4)
 _MOST_COLUMNS, _MOST_LASSO_COLUMNS = 60, 300
 _REACH = 6  # rounds times the learning rate, after which trees add little
 _FOREST_ROWS, _FOREST_LEAVES = (600, 3_000), 100  # for each tree
+_FOREST_TREES = 80  # more change a blend too little to show
 _LONGEST_STEP = 0.2  # a higher learning rate overshoots
 
 
@@ -144,9 +145,7 @@ def _forest(y: Array, seed: int) -> PathModel:
     # Trees on a part of the rows are quicker and less alike. Large pilots are left to boosting.
     n_rows = int(np.clip(len(y) / 2, *_FOREST_ROWS))
     options = {
-        "n_estimators": 80,  # more change a blend too little to show
         "min_samples_leaf": max(min(n_rows, len(y)) // _FOREST_LEAVES, 3),
         "max_features": 0.2,
-        "random_state": seed,
     }
-    return PathModel(Forest(_MOST_COLUMNS, n_rows, options), 1)
+    return PathModel(Forest(_FOREST_TREES, _MOST_COLUMNS, n_rows, options, seed), 1)

@@ -5,19 +5,18 @@ All predict on the link's scale, as an array with a column for each step of the 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial import distance
-from sklearn.ensemble import (
-    HistGradientBoostingClassifier,
-    HistGradientBoostingRegressor,
-    RandomForestRegressor,
-)
+from sklearn import config_context
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import lasso_path
+from sklearn.tree import DecisionTreeRegressor
 
 from .._validation import Array
 from ._links import Link
@@ -220,30 +219,38 @@ class Boosting:
 
 @dataclass(frozen=True)
 class Forest:
-    """A small random forest, which has one step. It is steadier than boosting on noisy outcomes."""
+    """A small random forest, which has one step. It is steadier than boosting on noisy outcomes.
 
+    scikit-learn's forest spends more on cloning and checking each tree than on growing it.
+    """
+
+    n_trees: int
     most_columns: int
     most_rows: int  # for each tree
     options: dict[str, Any]
+    seed: int
     kept: Any = None
-    forest: Any = None
+    trees: Sequence[Any] = ()
     link: Link = Link.IDENTITY
     mean: float = 0.0
 
     def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
-        """Fit the mean of y."""
+        """Fit the mean of y. Each tree gets rows that are drawn by their weights."""
         kept, n_rows = strongest(X, y, weight, self.most_columns), min(len(y), self.most_rows)
-        forest = RandomForestRegressor(max_samples=n_rows, **self.options)
-        forest.fit(X[:, kept], y, sample_weight=weight if np.ptp(weight) else None)
+        X, rng, trees = X[:, kept].astype(np.float32), np.random.RandomState(self.seed), []
+        with config_context(skip_parameter_validation=True):
+            for drawn in rng.choice(len(y), (self.n_trees, n_rows), p=weight / weight.sum()):
+                rows, counts = np.unique(drawn, return_counts=True)
+                tree = DecisionTreeRegressor(random_state=rng, **self.options)
+                trees.append(tree.fit(X[rows], y[rows], counts, check_input=False).tree_)
         mean = float(np.average(y, weights=weight))
-        return replace(self, kept=kept, forest=forest, link=link, mean=mean)
+        return replace(self, kept=kept, trees=trees, link=link, mean=mean)
 
     def predict(self, X: Array) -> Array:
         """Return (n, 1)."""
-        # The forest's own method spends more on each tree's checks than on a few rows.
-        rows, trees = np.ascontiguousarray(X[:, self.kept], np.float32), self.forest.estimators_
-        mean = np.reshape(sum(tree.tree_.predict(rows) for tree in trees), (-1, 1)) / len(trees)
-        return self.link.score(mean, self.mean)
+        rows = np.ascontiguousarray(X[:, self.kept], np.float32)
+        total = np.reshape(sum(tree.predict(rows) for tree in self.trees), (-1, 1))
+        return self.link.score(total / len(self.trees), self.mean)
 
     def ending_at(self, step: int) -> Self:
         """Return the forest itself."""
