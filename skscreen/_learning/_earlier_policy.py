@@ -9,7 +9,7 @@ import numpy as np
 
 from .._validation import Array
 from ._calibration import ENOUGH_ROWS, Hurdle
-from ._crossfit import Fitted, Learner, Stage
+from ._crossfit import Fitted, Learner, Stage, Tried
 from ._defaults import for_funding
 from ._inputs import Inputs
 from ._links import Link
@@ -21,6 +21,7 @@ _NEXT_TO_NEVER = 0.05  # a chance of having been funded, below which a model onl
 # Outcomes vouch for the score only in the range of the funded, and so many standard deviations
 # below it. Trees put those whom a hard rule declined arbitrarily far down.
 _REACH = 2
+_AS_GOOD = 2.0  # a difference in log likelihood that luck often makes
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,6 @@ class EarlierScore:
     frozen = False
     linear = True  # in the sense that counts for a blend: rare outcomes cannot have misled it
 
-    @classmethod
-    def learned(cls, study: Study, model: Learner, inputs: Inputs) -> EarlierScore | None:
-        """Fit a model to who was funded among the screened, unless too few were declined."""
-        funded = _funding(study)
-        if model.frozen or np.count_nonzero(funded.y == 0) < ENOUGH_ROWS:
-            return None
-        fitted = study.fitter.fit(study.link, [model], inputs, funded, hurdle=_HURDLE)
-        own = fitted.score[funded.y == 1]
-        lowest = float(own.min() - _REACH * own.std())
-        return cls(fitted.stage, lowest, fitted.score)
-
     def fit(self, link: Link, inputs: Inputs, sample: Sample) -> Self:
         """Return the score as it is. It never sees an outcome."""
         return self
@@ -63,6 +53,25 @@ class EarlierScore:
     def ending_at(self, step: int) -> Self:
         """Return the score itself, which has one step."""
         return self
+
+
+def earlier_score(
+    study: Study, rivals: list[Tried], inputs: Inputs, outcomes: Sample, *, model: Learner
+) -> list[Tried]:
+    """Fit a model to who was funded. Return it if it foretells outcomes as well as its rivals.
+
+    `inputs` are those of all the screened rows, and `outcomes` of the funded among them.
+    """
+    funded = _funding(study)
+    seen = funded.y == 1
+    if model.frozen or np.count_nonzero(~seen) < ENOUGH_ROWS:
+        return []
+    fitted = study.fitter.fit(study.link, [model], inputs, funded, hurdle=_HURDLE)
+    lowest = float(fitted.score[seen].min() - _REACH * fitted.score[seen].std())
+    score = EarlierScore(fitted.stage, lowest, held_out=fitted.score)
+    (tried,) = study.fitter.cross_fit(study.link, [score], inputs[seen], outcomes)
+    is_borne_out = tried.slope > 0 and tried.loss < min(x.loss for x in rivals) + _AS_GOOD
+    return [tried] if is_borne_out else []
 
 
 def for_new_rows(fitted: Fitted) -> Stage:

@@ -14,7 +14,7 @@ from ._candidates import check_estimator
 from ._checks import too_thin
 from ._crossfit import Fitted
 from ._diagnostics import diagnose
-from ._earlier_policy import EarlierScore, for_new_rows
+from ._earlier_policy import earlier_score, for_new_rows
 from ._families import choose_family
 from ._forms import Form
 from ._grouping import Membership
@@ -35,7 +35,6 @@ _HURDLE_AFTER = Hurdle(least=4.5)
 # Unless the earlier policy is borne out. It then kept most bad outcomes from being seen, and to
 # doubt the columns would be to take the declined for as good as the funded.
 _HURDLE_BORNE_OUT = Hurdle(least=1)
-_AS_GOOD = 2.0  # a difference in log likelihood that luck often makes
 
 
 def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
@@ -75,14 +74,8 @@ def _learn(study: Study) -> PilotModel:
     family_name = _family_name(pilot, link, study.sample.y)
     spread, std = _spread(study, inputs, score, results, family_name)
     mean = link.inverse(score)
-    family = choose_family(
-        family_name,
-        link is Link.LOGIT,
-        mean[screened],
-        std[screened],
-        results,
-        study.fitter.n_groups,
-    )
+    bounded, n_groups = link is Link.LOGIT, study.fitter.n_groups
+    family = choose_family(family_name, bounded, mean[screened], std[screened], results, n_groups)
 
     record = record_of(study, mean, results.y, after.encoder if after else None)
     # A calibration that left a fold out runs against that fold. That makes a strict test for the
@@ -142,15 +135,19 @@ def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample
     encoder = Encoder(study.schema, rows, study.columns)
     inputs, sample = Inputs.of(encoder, rows), study.outcomes.subset(screened & study.seen)
     kinds = study.candidates.for_stage(encoder, inputs[seen], sample, seen[seen], after=True)
-    tried, hurdle = study.fitter.cross_fit(link, kinds, inputs[seen], sample), _HURDLE_AFTER
-    if earlier := EarlierScore.learned(study, kinds[0], inputs):
-        (its_own,) = study.fitter.cross_fit(link, [earlier], inputs[seen], sample)
-        if its_own.slope > 0 and its_own.loss < min(x.loss for x in tried) + _AS_GOOD:
-            tried, hurdle = [*tried, its_own], _HURDLE_BORNE_OUT
-    # A user's own first estimate may rest on far more than this pilot.
-    footing = Footing.RIVAL if study.pilot.estimator is None else Footing.KEPT
+    tried = study.fitter.cross_fit(link, kinds, inputs[seen], sample)
+    earlier = earlier_score(study, tried, inputs, sample, model=kinds[0])
+    # A user's own first estimate may rest on far more than this pilot, and a frozen one does.
+    estimator = study.pilot.estimator
+    competes = estimator is None or (earlier and not is_frozen(estimator))
     fitted = study.fitter.blend(
-        link, tried, inputs[seen], sample, hurdle=hurdle, base=Base(base[seen], footing), check=True
+        link,
+        tried + earlier,
+        inputs[seen],
+        sample,
+        hurdle=_HURDLE_BORNE_OUT if earlier else _HURDLE_AFTER,
+        base=Base(base[seen], Footing.RIVAL if competes else Footing.KEPT),
+        check=True,
     ).extended(seen, inputs, results.group, base)
     checked[screened] = link.inverse(fitted.checked - base + before.checked[screened])
     results = replace(results, y=link.inverse(fitted.score))
