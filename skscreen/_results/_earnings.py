@@ -14,7 +14,7 @@ from .._tolerances import ROUNDING
 from .._validation import Array
 from .._warnings import warn
 from ..exceptions import PilotWarning
-from ._plan import Plan
+from ._plan import Plan, solution_of
 from ._unseen import outcome_factors
 
 _SOME_SILENCE = 0.1  # the share of the screened who may lack a result, beyond those expected to
@@ -53,6 +53,11 @@ class Trial:
     def statement(self) -> Statement:
         """The problem that was solved."""
         return statement_of(self.plan.problem)
+
+    @cached_property
+    def promised(self) -> Amounts:
+        """Each row's amounts, as the plan expects them."""
+        return solution_of(self.plan).policy.amounts(self.statement.pool)
 
     @cached_property
     def with_screening(self) -> Earnings:

@@ -1,7 +1,8 @@
 """What a plan earns on held-out rows, and what its limits cost."""
 
 from ._curves import Curve, budget_curve, frontier
-from ._evaluate import Evaluation, evaluate
+from ._evaluate import evaluate
+from ._evaluation import Evaluation
 from ._scorers import (
     gain_scorer,
     group_utility_scorer,

@@ -8,13 +8,25 @@ rates found among the marginal applicants, gives that to first order without sol
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._problem import Amounts
-from .._results import Earnings, Trial, solution_of
+from .._results import Earnings, Trial
 from .._tolerances import CAP, GAP, ROUNDING
 from .._validation import Array, sum_by
+
+Each = TypeVar("Each")
+
+
+class Totals(NamedTuple, Generic[Each]):
+    """What is measured on held-out rows. The other figures are differences of these."""
+
+    earned: Each
+    no_screening: Each
+    promised: Each
+    fees: Each
 
 
 @dataclass(frozen=True)
@@ -37,21 +49,31 @@ class Influence:
         )
 
 
-def influences(trial: Trial) -> list[Influence]:
-    """Return those on the earned, the unscreened and the promised utility, and on the fees."""
-    statement, screening, blind = trial.statement, trial.with_screening, trial.without_screening
-    group, n_groups = statement.pool.part, len(statement.groups)
-    promised = solution_of(trial.plan).policy.amounts(statement.pool)
-    figures = [
-        (screening.utility, screening.estimated, screening),
-        (blind.utility, blind.estimated, blind),
-        (statement.objective(promised), promised, screening),
-    ]
-    found = [
-        Influence(group, own, *_displaced(earnings, use, group, n_groups))
-        for own, use, earnings in figures
-    ]
-    return [*found, Influence(group, promised.screening_cost, *_nothing(len(group), n_groups))]
+def by_row(trial: Trial) -> Totals[Array]:
+    """Return what each row adds to each total."""
+    promised = trial.promised
+    return Totals(
+        earned=trial.with_screening.utility,
+        no_screening=trial.without_screening.utility,
+        promised=trial.statement.objective(promised),
+        fees=promised.screening_cost,
+    )
+
+
+def influences(trial: Trial) -> Totals[Influence]:
+    """Return each row's influence on each total."""
+    own, screening, blind = by_row(trial), trial.with_screening, trial.without_screening
+    group, n_groups = trial.statement.pool.part, len(trial.statement.groups)
+
+    def influence(own: Array, earnings: Earnings, use: Amounts) -> Influence:
+        return Influence(group, own, *_displaced(earnings, use, group, n_groups))
+
+    return Totals(
+        earned=influence(own.earned, screening, screening.estimated),
+        no_screening=influence(own.no_screening, blind, blind.estimated),
+        promised=influence(own.promised, screening, trial.promised),
+        fees=Influence(group, own.fees, *_nothing(len(group), n_groups)),
+    )
 
 
 def _nothing(n: int, n_groups: int) -> tuple[Array, Array]:

@@ -1,0 +1,90 @@
+"""Fit on one part of the pilot, and judge the plan on another."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+
+from .._allocator._trials import trial_of
+from .._results import Trial
+from .._tables._table import Table
+from .._validation import Array, sum_by
+from ..exceptions import InfeasibleError
+from ._influence import Influence, Totals, by_row, influences
+from ._unseen_events import Stakes
+from ._unwrap import fit_through, unwrap
+
+
+class Sums(NamedTuple):
+    """What one model's plan comes to on some rows."""
+
+    labels: list[Hashable]  # of their groups
+    by_group: Array  # (n_totals, n_groups)
+
+    @classmethod
+    def of(cls, trial: Trial) -> Sums:
+        """Add up a trial."""
+        groups, part = trial.statement.groups, trial.statement.pool.part
+        return cls(groups.labels, sum_by(part, len(groups), *by_row(trial)))
+
+
+class Fold(NamedTuple):
+    """One fold's held-out rows, judged."""
+
+    rows: Array
+    group_columns: tuple[Hashable, ...]
+    net_of_screening: bool
+    sums: Sums
+    influences: Totals[Influence]
+    stakes: Stakes
+    on_next: Sums | None  # the same model on the next fold's rows, if it has a plan there
+
+
+@dataclass(frozen=True)
+class Judge:
+    """An estimator, and the pilot to judge it on."""
+
+    estimator: Any
+    table: Table
+    y: Array
+    weight: Array | None
+    cluster: Array | None
+
+    def prefit(self) -> Fold:
+        """Judge the estimator as it is, on every row."""
+        rows = np.arange(len(self.table))
+        return _fold(rows, self._trial(self.estimator, rows, may_have_new_groups=False), None)
+
+    def fold(self, train: Array, test: Array, next_test: Array | None) -> Fold:
+        """Fit a copy on some rows, and judge it on others."""
+        estimator = clone(self.estimator)
+        extras = (None if x is None else x[train] for x in (self.weight, self.cluster))
+        fit_through(estimator, self.table.rows(train), self.y[train], *extras)
+        # Among many small groups, some are in one fold alone.
+        trial, on_next = self._trial(estimator, test, may_have_new_groups=True), None
+        if next_test is not None:
+            with suppress(InfeasibleError):
+                on_next = Sums.of(self._trial(estimator, next_test, may_have_new_groups=True))
+        return _fold(test, trial, on_next)
+
+    def _trial(self, estimator: Any, rows: Array, *, may_have_new_groups: bool) -> Trial:
+        allocator, X = unwrap(estimator, self.table.rows(rows))
+        weight = None if self.weight is None else self.weight[rows]
+        return trial_of(allocator, X, self.y[rows], weight, may_have_new_groups=may_have_new_groups)
+
+
+def _fold(rows: Array, trial: Trial, on_next: Sums | None) -> Fold:
+    return Fold(
+        rows=np.asarray(rows),
+        group_columns=trial.statement.groups.columns,
+        net_of_screening=trial.statement.net_of_screening,
+        sums=Sums.of(trial),
+        influences=influences(trial),
+        stakes=Stakes.of(trial),
+        on_next=on_next,
+    )
