@@ -1,21 +1,23 @@
 """How often promises hold, when the pilot and the pool are both drawn again.
 
-Run ``python -m benchmarks.promises [--rounds N] [--learner default] [PART ...]``. The parts are
-simulated and real.
+Run ``python -m benchmarks.promises [--rounds N] [--learner default] [--without evaluate] [PART]``.
+The parts are simulated and real.
 """
 
 import argparse
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, Ridge
 
 from benchmarks.common import print_machine, report
 from benchmarks.worlds import WORLDS
 from skscreen import BadRate, GroupUtility, InfeasibleError, ScreeningAllocator, evaluate
-from skscreen._allocator._estimator import trial_of
+from skscreen._allocator._trials import trial_of
 from skscreen._results import solve_quietly
 
 POOL, LARGE, LEVEL = 2_000, 8_000, 0.9
@@ -27,6 +29,7 @@ TARGETS = {
     "bad rate met": (0.86, 0.97),
     "covered": (0.85, 0.95),
     "earned covered": (0.9, None),
+    "no_screening covered": (0.9, None),
     "gain covered": (0.9, None),
     "gaps earn": (0.98, None),
     "gaps promise": (0.95, 1.05),
@@ -65,83 +68,101 @@ def judge_promises(allocator, pool, worth, group, floor=None, bad_rate=None):
         found[f"{name} met"] = funded @ (worth * members) >= floor
         found[f"{name} chance"] = plan.limits()["chance"].iloc[-1]
     found["floor refused"] = "floor met" not in found
-    try:
-        funded = carried_out(BadRate(bad_rate, confidence=LEVEL))[1] if bad_rate else None
-    except InfeasibleError:
-        funded = None
-    return (
-        found
-        if funded is None
-        else found | {"bad rate met": np.mean(worth[funded] < 0) <= bad_rate}
-    )
+    if bad_rate:
+        with suppress(InfeasibleError):
+            funded = carried_out(BadRate(bad_rate, confidence=LEVEL))[1]
+            found["bad rate met"] = np.mean(worth[funded] < 0) <= bad_rate
+    return found
 
 
-def judge_pilot(allocator, pilot, outcomes, merit, pool, truth, rng):
-    """Hold `evaluate`, and a fit with the worst-looking outcomes hidden, against a large pool."""
+def judge_evaluate(allocator, pilot, outcomes, pool, truth):
+    """Hold `evaluate`'s intervals against what the fitted allocator earns on a large pool."""
     real = evaluate(allocator, pool, truth, cv="prefit", n_bootstrap=2).overall
-    held_out = evaluate(allocator, pilot, outcomes, cv=3, n_bootstrap=500).overall
-    found = {
+    held_out = evaluate(allocator, pilot, outcomes, n_bootstrap=500).overall
+    return {
         f"{x} covered": held_out[f"{x}_low"] <= real[x] <= held_out[f"{x}_high"]
-        for x in ("earned", "no_screening", "gain", "overpromise")
+        for x in ("earned", "no_screening", "gain", "promised", "overpromise")
     }
-    score = merit + NOISE * merit.std() * rng.normal(size=len(merit))
-    allocator.fit(pilot, np.where(score > np.quantile(score, UNFUNDED), outcomes, np.nan))
-    trial = trial_of(allocator, pool, truth)
-    earned, promised = trial.with_screening.utility.mean(), trial.plan.expected_utility / len(pool)
-    return found | {"full": real["earned"], "gaps earn": earned, "gaps promise": promised}
 
 
-def simulated(name, size, seed, learner, *, promises_only=False):
+def judge_gaps(allocator, pilot, outcomes, pool, truth, scores, rng):
+    """Hide the outcomes that each earlier score, with noise, ranks worst. Fit on what is left."""
+    found = {"full": allocator.score(pool, truth)}
+    for name, score in scores.items():
+        noisy = score + NOISE * score.std() * rng.normal(size=len(score))
+        seen = np.where(noisy > np.quantile(noisy, UNFUNDED), outcomes, np.nan)
+        trial = trial_of(clone(allocator).fit(pilot, seen), pool, truth)
+        found[f"{name} earn"] = trial.with_screening.utility.mean()
+        found[f"{name} promise"] = trial.plan.expected_utility / len(pool)
+    return found
+
+
+def simulated(name, size, seed, learner, without=()):
     world, rng = WORLDS[name], np.random.default_rng([seed, size])
-    pilot, (pool, truth, _) = world.draw(size, rng), world.draw(POOL, rng)
-    allocator = allocator_for(world.terms(), learner).fit(*pilot[:2])
+    (pilot, outcomes, merit), (pool, truth, _) = world.draw(size, rng), world.draw(POOL, rng)
+    allocator = allocator_for(world.terms(), learner).fit(pilot, outcomes)
     limits = "minor", world.floor * POOL, world.bad_rate
     found = judge_promises(allocator, pool, world.worth(truth), *limits)
-    if promises_only:
-        return found
-    large, _, merit = world.draw(LARGE, rng)
-    return found | judge_pilot(allocator, *pilot, large, world.expected(merit), rng)
+
+    large, _, its_merit = world.draw(LARGE, rng)
+    tables = pilot, outcomes, large, world.expected(its_merit)
+    if "evaluate" not in without:
+        found |= judge_evaluate(allocator, *tables)
+    if "gaps" not in without:
+        scores = {"gaps": merit, "misled": (pilot["record"] + pilot["shoe"]).to_numpy()}
+        found |= judge_gaps(allocator, *tables, scores, rng)
+    return found
 
 
-def real(name, size, seed, learner):
+def real(name, size, seed, learner, without=()):
     """Split a public table. The group is its smallest, and the earlier score a linear one."""
     from benchmarks import tasks
     from benchmarks.script import candidates, in_utility
 
     X, y, _, terms = getattr(tasks, name)()
+    tables = pilot, outcomes, pool, truth = tasks.split(X, y, size, seed)
     allocator = allocator_for(terms | {"solver": "highs", "random_state": 0}, learner)
-    pilot, outcomes, pool, truth = tasks.split(X, y, size, seed)
+    allocator.fit(pilot, outcomes)
     group = X[terms["group"]].value_counts().index[-1]
-    found = judge_promises(
-        allocator.fit(pilot, outcomes), pool[:POOL], in_utility(truth[:POOL], terms), group
-    )
-    merit = next(candidates(X, True)).fit(pool, truth).decision_function(pilot)
-    rng = np.random.default_rng(seed)
-    return found | judge_pilot(allocator, pilot, outcomes, merit, pool, truth, rng)
+    found = judge_promises(allocator, pool[:POOL], in_utility(truth[:POOL], terms), group)
+    # A part of a pilot may be too small to learn from, where the whole is not.
+    if "evaluate" not in without:
+        found |= unless_refused(judge_evaluate, allocator, *tables)
+    if "gaps" not in without:
+        scores = {"gaps": next(candidates(X, True)).fit(pool, truth).decision_function(pilot)}
+        found |= unless_refused(judge_gaps, allocator, *tables, scores, np.random.default_rng(seed))
+    return found
 
 
-def one_round(part, *arguments):
+def unless_refused(judge, *arguments):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            return part(*arguments)
+            return judge(*arguments)
         except ValueError as error:
             if "The pilot is too small" in str(error) or "one outcome only" in str(error):
                 return {}
             raise
 
 
-def run(part, case, rounds, learner):
-    """Return the means over the rounds whose pilot could be learned from."""
-    jobs = (delayed(one_round)(part, *case, seed, learner) for seed in range(rounds))
+def ratio(top, bottom):
+    """Return a ratio of means, and its paired standard error."""
+    value = top.mean() / bottom.mean()
+    return value, (top - value * bottom).sem() / bottom.mean()
+
+
+def run(part, case, rounds, *options):
+    """Print each figure's mean over the rounds that gave it."""
+    jobs = (delayed(unless_refused)(part, *case, seed, *options) for seed in range(rounds))
     found = pd.DataFrame(filter(None, Parallel(-1)(jobs)), dtype=float)
-    mean = found.mean()
-    mean["gaps promise"] /= mean["gaps earn"]
-    mean["gaps earn"] /= mean.pop("full")
     print(f"\n{case[0]}, pilots of {case[1]:,}, {len(found)} rounds")
-    for name, value in mean.items():
+    for name, column in found.drop(columns="full", errors="ignore").items():
+        policy, _, kind = name.rpartition(" ")
+        over = {"earn": "full", "promise": f"{policy} earn"}.get(kind)
+        value, error = ratio(column, found[over]) if over else (column.mean(), column.sem())
         least, most = TARGETS.get(name, (None, None)) if part is simulated else (None, None)
-        report(name, value, at_least=least, at_most=most)
+        label = f"{name} ({column.count()} rounds, se {error:.3f})"
+        report(label, value, at_least=least, at_most=most)
 
 
 if __name__ == "__main__":
@@ -150,8 +171,9 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rounds", type=int, default=200)
     parser.add_argument("--learner", choices=["linear", "default"], default="linear")
+    parser.add_argument("--without", choices=["evaluate", "gaps"], action="append", default=[])
     arguments = parser.parse_args()
     print_machine()
     for part, cases in map(parts.get, arguments.parts):
         for case in cases:
-            run(part, case, arguments.rounds, arguments.learner)
+            run(part, case, arguments.rounds, arguments.learner, arguments.without)

@@ -11,7 +11,7 @@ from sklearn.model_selection import StratifiedKFold
 from benchmarks.promises import simulated
 from benchmarks.worlds import WORLDS
 from skscreen import GroupUtility, InfeasibleError, PilotWarning, Plan, evaluate
-from skscreen._allocator._estimator import trial_of
+from skscreen._allocator._trials import trial_of
 from tests.people import POOL, TRUTH, X, people, simple, y
 
 
@@ -27,7 +27,7 @@ def by_job():
 @pytest.mark.filterwarnings("ignore::skscreen.ShortfallWarning")
 def test_promises_hold_over_redrawn_pilots_and_pools():
     found = pd.DataFrame(
-        [simulated("long tail", 600, i, "linear", promises_only=True) for i in range(12)]
+        [simulated("long tail", 600, i, "linear", without=("evaluate", "gaps")) for i in range(12)]
     )
     found = found.astype(float)
     assert found["covered"].mean() >= 0.75
