@@ -152,7 +152,8 @@ def align(values: Any, index: pd.Index, name: str, *, absent: Any = None) -> Any
     """Put a Series in the pool's order. Labels that it lacks get `absent`, if that is given."""
     if not isinstance(values, pd.Series) or values.index.equals(index):
         return values
-    labels, noun = values.index, "label" if index.name is None else f"{index.name!r} value"
+    labels = values.index
+    noun = "label" if index.name is None else f"{index.name!r} value"
     if index.name is not None and labels.name is None and labels.equals(pd.RangeIndex(len(index))):
         raise ValueError(
             f"The index of {name} is 0, 1, 2, ..., which is not in the pool's index of {noun}s, or "

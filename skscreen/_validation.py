@@ -156,10 +156,8 @@ def sum_by(part: Array, n_parts: int, *columns: Array) -> Array:
     """Sum each column within parts."""
     starts = np.flatnonzero(np.concatenate([[True], part[1:] != part[:-1]]))
     if _SHORTEST_RUN * len(starts) <= len(part):
-        part, columns = (
-            part[starts],
-            tuple(np.add.reduceat(x, starts, dtype=float) for x in columns),
-        )
+        part = part[starts]
+        columns = tuple(np.add.reduceat(x, starts, dtype=float) for x in columns)
     part = part.astype(np.intp, copy=False)
     return np.array([np.bincount(part, column, n_parts) for column in columns], dtype=float)
 

@@ -140,10 +140,8 @@ def random_problem(seed, most=14):
         return rng.choice(levels, kinds) * (1.0 if coarse else rng.uniform(0.5, 1.5, kinds))
 
     s, c = costs([0, 5, 10, 25, 50]), costs([0, 100, 100, 200, 200, 400, 400, 400])
-    groups, screenable = (
-        rng.choice(list("abc")[: rng.integers(1, 4)], kinds),
-        rng.random(kinds) < 0.8,
-    )
+    groups = rng.choice(list("abc")[: rng.integers(1, 4)], kinds)
+    screenable = rng.random(kinds) < 0.8
     rows = rng.integers(kinds, size=rng.integers(1, 2 * most))
     groups, n = groups[rows], len(rows)
     rounded = np.round if coarse else float
@@ -209,10 +207,8 @@ def overlapping_problem(seed):
         ]
 
     def constraint():
-        group, share = (
-            selection(),
-            rng.choice([rng.random(), 0.25, 0.5, 0], p=[0.6, 0.2, 0.15, 0.05]),
-        )
+        group = selection()
+        share = rng.choice([rng.random(), 0.25, 0.5, 0], p=[0.6, 0.2, 0.15, 0.05])
         size = members(problem, group).sum()
         return [
             lambda: GroupUtility(group, at_least=0.3 * share * size * worth),

@@ -107,7 +107,9 @@ class Entries:
 
     def totals(self, part: Array, n_parts: int, paid: Array) -> Amounts:
         """Add up the amounts by group, but for the screenings that were `paid` for earlier."""
-        frame, funded, screened = self.frame, self.allocated, self.screened & ~paid
+        frame = self.frame
+        funded = self.allocated
+        screened = self.screened & ~paid
         fee, cost = (
             as_floats(frame[x], x, minimum=0) for x in ("screening_cost", "allocation_cost")
         )

@@ -265,7 +265,8 @@ class ScreeningAllocator(BaseEstimator):
             If a column that matters is unlike the pilot's. See :meth:`check_pool`.
         """
         pool = read_applicants(self, X)
-        weights, worth = pool.read_weights(sample_weight), Worth.of(self, pool)
+        weights = pool.read_weights(sample_weight)
+        worth = Worth.of(self, pool)
         read = read_pool(self, pool, worth)
         problem = state(self, read, worth, weights)
         warn_of_doubts(self, pool, read.checks(weights))

@@ -22,14 +22,17 @@ from ._stating import Worth, pool_size_of, warn_of_doubts
 
 def explanation(allocator: Any, pool: Applicants, top: int) -> pd.DataFrame:
     """Tabulate each row's strongest reasons."""
-    worth, roles, results = Worth.of(allocator, pool), pool.roles, None
+    worth = Worth.of(allocator, pool)
+    roles = pool.roles
+    results = None
     checks = [pool.pool_check([])]
     if roles.revealed and not set(roles.revealed) <= set(pool.table.absent):
         results = pool.results(None, "Explaining after screening")
         checks.append(pool.results_check(results, roles.revealed))
     warn_of_doubts(allocator, pool, checks)
 
-    what_if, share = _WhatIf(pool, results), _funded_share(allocator, pool, worth)
+    what_if = _WhatIf(pool, results)
+    share = _funded_share(allocator, pool, worth)
     unit = worth.slope * pool.model.scale.unit
     names = roles.known if results is None else roles.features
     effects = np.zeros((len(pool), len(names)))
@@ -61,17 +64,16 @@ class _WhatIf:
             rows = self._changed(self.rows, name, cell)
             estimate[self.without] = self.model.estimate(rows, group[self.without], nobody)[0]
         if self.results is not None:
-            at, rows = self.results.positions, self._changed(self.results.rows, name, cell)
+            at = self.results.positions
+            rows = self._changed(self.results.rows, name, cell)
             estimate[at] = self.model.estimate_after(rows, group[at])
         return estimate
 
     def _changed(self, rows: Rows, name: Hashable, cell: Any) -> Rows:
         if name is None:
             return rows
-        one, everyone = (
-            self.model.types[name].column_of([cell]).rename(name),
-            np.zeros(len(rows), int),
-        )
+        one = self.model.types[name].column_of([cell]).rename(name)
+        everyone = np.zeros(len(rows), int)
         read = self.model.schema.read(one.to_frame(), [name]).values
         raw = rows.raw.copy(deep=False)
         raw[name] = one.array.take(everyone)
@@ -115,9 +117,7 @@ def _table(
         named, value = np.full((2, len(at)), None, dtype=object)
         for j in np.unique(at[~np.isnan(effect)]):
             rows = np.flatnonzero((at == j) & ~np.isnan(effect))
-            named[rows], value[rows] = (
-                names[j],
-                pool.table.frame[names[j]].to_numpy(dtype=object)[rows],
-            )
+            named[rows] = names[j]
+            value[rows] = pool.table.frame[names[j]].to_numpy(dtype=object)[rows]
         columns |= {f"column_{rank}": named, f"value_{rank}": value, f"effect_{rank}": effect}
     return pd.DataFrame(columns, index=pool.index)

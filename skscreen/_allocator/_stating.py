@@ -88,7 +88,8 @@ def read_pool(allocator: Any, pool: Applicants, worth: Worth, *, spread: bool = 
         name: _terms.read_amount(table, getattr(allocator, name), name, roles.withheld, minimum=0)
         for name in _AMOUNTS
     }
-    (mean, std), on_file = model.estimate(pool.known, pool.group.learned, screenable & spread), None
+    mean, std = model.estimate(pool.known, pool.group.learned, screenable & spread)
+    on_file = None
     if roles.revealed and not screenable.all():
         on_file = pool.results(~screenable, "Judging applicants who are not screenable")
         mean[on_file.positions] = pool.after_screening(on_file)
@@ -124,7 +125,8 @@ def state(
     Rows that are a sample, as a fold is, get the margins of the pool that they stand for.
     """
     pool, statement = read.table, _without_limits(allocator, read, worth, weights)
-    budget, constraints = check_budget(allocator.budget), check_constraints(allocator.constraints)
+    budget = check_budget(allocator.budget)
+    constraints = check_constraints(allocator.constraints)
     if not pool.may_have_new_groups:
         rows_of(constraints, pool.fitted.groups)  # a group that the pilot lacks too is misspelled
     size = float(np.sum(statement.groups.sizes))
@@ -147,13 +149,16 @@ def for_a_period(allocator: Any, X: Any) -> Statement:
     warn_of_doubts(allocator, pool, read.checks())
     each = np.broadcast_to(pool_size_of(allocator, len(pool)) / len(pool), len(pool))
     statement = _without_limits(allocator, read, worth, each).with_groups(pool.fitted.labels.values)
-    budget, constraints = check_budget(allocator.budget), check_constraints(allocator.constraints)
+    budget = check_budget(allocator.budget)
+    constraints = check_constraints(allocator.constraints)
     return replace(statement, budget=budget, constraints=constraints)
 
 
 def warn_of_a_tiny_pool(problem: Problem, pool_size: float | None) -> None:
     """Warn if the pool is so small that its part of the budget means nothing."""
-    n, budget, cost = len(problem), problem.budget, problem.allocation_cost
+    n = len(problem)
+    budget = problem.budget
+    cost = problem.allocation_cost
     if not budget or statement_of(problem).pool.is_weighted:
         return
     if pool_size is None:
@@ -182,7 +187,8 @@ def pool_size_of(allocator: Any, otherwise: float) -> float:
 
 
 def _without_limits(allocator: Any, read: Read, worth: Worth, weights: Array | None) -> Statement:
-    pool, members = read.table, read.pool if weights is None else replace(read.pool, weight=weights)
+    pool = read.table
+    members = read.pool if weights is None else replace(read.pool, weight=weights)
     return Statement(
         pool=members,
         groups=Groups.of(pool.groups.labels, pool.groups.columns, members),

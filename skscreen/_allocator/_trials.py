@@ -22,7 +22,8 @@ def trial_of(
     if "sklearn.model_selection._validation" in callers():
         pool.warn_of_seen_people()
         _warn_of_unscaled_limits(allocator)
-    worth, outcome = Worth.of(allocator, pool), pool.read_y(y, complete=not pool.roles.revealed)
+    worth = Worth.of(allocator, pool)
+    outcome = pool.read_y(y, complete=not pool.roles.revealed)
     if not (seen := ~np.isnan(outcome)).any():
         raise ValueError(
             "Input y contains NaN in every row, so there is nothing to judge a plan by."

@@ -90,7 +90,8 @@ class Period:
         wanted = (draw < self.tariff.screen_proba(pool)) & ~paid
         if not wanted.any():
             return paid
-        nothing, cutoff = np.zeros(len(pool)), self.tariff.bracket.middle.cutoffs(pool)
+        nothing = np.zeros(len(pool))
+        cutoff = self.tariff.bracket.middle.cutoffs(pool)
         funded = np.where(wanted | paid, tail_at(pool.distribution, cutoff)[0], pool.mean > cutoff)
         needs = pool.amounts(nothing, wanted * 1.0, wanted * 1.0)
         uses = pool.amounts(nothing, _AS_GOOD_AS_SPENT * funded, wanted * 1.0)

@@ -37,7 +37,8 @@ class Tariff:
     def of(cls, statement: Statement, solution: Solution) -> Tariff:
         """Freeze a plan. Groups that no limit tells apart settle their ties alike."""
         pool, policy, bracket = statement.pool, solution.policy, solution.bracket
-        cell, informed = statement.limits.cells(), policy.screen * pool.response_rate
+        cell = statement.limits.cells()
+        informed = policy.screen * pool.response_rate
 
         def share(tied: Array, chosen: Array) -> Array:
             weight = pool.weight * tied
@@ -97,7 +98,9 @@ def _for_funding(bracket: Bracket, pool: Pool, estimate: Array) -> _Standing:
 
 
 def _for_screening(bracket: Bracket, pool: Pool) -> _Standing:
-    cutoff, low, high = bracket.middle.cutoffs(pool), bracket.low, bracket.high
+    cutoff = bracket.middle.cutoffs(pool)
+    low = bracket.low
+    high = bracket.high
     chance, utility = tail_at(pool.distribution, cutoff)
     value = pool.response_rate * screening_values(chance, utility, pool.mean, cutoff)
     # The value moves no faster than the cutoff does.

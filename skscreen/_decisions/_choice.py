@@ -31,9 +31,12 @@ class Choice:
         cls, statement: Statement, screened: Array, rows: Array, value: Array, weight: Array
     ) -> Choice:
         """State the choice among some rows of a problem, given how far each row was screened."""
-        pool, limits, nothing = statement.pool, statement.limits, np.zeros(len(screened))
+        pool = statement.pool
+        limits = statement.limits
+        nothing = np.zeros(len(screened))
         done = replace(pool, outcomes=None).totals(nothing, nothing, screened, limits.n_parts)
-        cell, counts_bad = limits.cells(), limits.counting(Amount.BAD_OUTCOMES).any()
+        cell = limits.cells()
+        counts_bad = limits.counting(Amount.BAD_OUTCOMES).any()
         return cls(
             value=value,
             cost=take(pool.allocation_cost, rows),

@@ -29,7 +29,8 @@ class Greedy:
             this = np.arange(len(limits)) == row
             rows = np.flatnonzero(limits.parts_under(this)[choice.cell])
             helps = choice[rows].profit(limits.rates(this))
-            adds, drops = (helps > 0) & ~self.funded[rows], (helps < 0) & self.funded[rows]
+            adds = (helps > 0) & ~self.funded[rows]
+            drops = (helps < 0) & self.funded[rows]
             self._switch(rows[adds], choice.cost[rows[adds]] / helps[adds], +1, until=row)
             self._switch(rows[drops], profit[rows[drops]] / -helps[drops], -1, until=row)
         return self
@@ -64,10 +65,8 @@ class Greedy:
     def _affordable(self, rows: Array) -> Array:
         """Keep the items that no cap rules out by their cost or their count alone."""
         choice, limits = self.choice, self.choice.limits
-        caps, room = (
-            limits.entries[limits.is_cap[limits.entries.row]],
-            np.full((len(Amount), limits.n_parts), np.inf),
-        )
+        caps = limits.entries[limits.is_cap[limits.entries.row]]
+        room = np.full((len(Amount), limits.n_parts), np.inf)
         np.minimum.at(
             room,
             (caps.amount, caps.part),

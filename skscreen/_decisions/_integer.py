@@ -30,10 +30,8 @@ def redecide(choice: Choice, start: Array, rows: Array) -> Array:
     room = (limits.slack(held) + ROUNDING / 2 * np.abs(limits.required))[touched]
     unit = np.maximum(np.abs(use).max(axis=1, initial=0), CAP * choice.row_units[touched])
     to_gain = _ITEM / choice.typical.utility.item()
-    gain, earned = (
-        margin.profit(choice.reward) * to_gain,
-        abs(held).worth(abs(choice.reward)).sum() * to_gain,
-    )
+    gain = margin.profit(choice.reward) * to_gain
+    earned = abs(held).worth(abs(choice.reward)).sum() * to_gain
     falls_short = np.diag(choice.scales[touched] / unit)[:, ~caps]
     is_count = (use == np.round(use)).all(axis=1) & (np.abs(use) <= 1).all(axis=1)
 

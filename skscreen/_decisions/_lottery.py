@@ -74,7 +74,8 @@ class Lottery:
         rows = rng.permutation(np.flatnonzero((probability > 0) & ~drawn))
         place = self._places(rng)
         rows = rows[np.argsort(place[stratum[rows]], kind="stable")]
-        lengths, places = np.rint(probability[rows] * _ONE).astype(np.int64), place[stratum[rows]]
+        lengths = np.rint(probability[rows] * _ONE).astype(np.int64)
+        places = place[stratum[rows]]
         certain, in_play = (np.bincount(stratum[x], minlength=len(place)) for x in (drawn, rows))
         for strata, cap in self.capped:
             if cap < len(probability) and len(own := place[strata[in_play[strata] > 0]]):

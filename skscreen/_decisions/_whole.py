@@ -52,13 +52,12 @@ def decide(
     choice = _with_whole_counts(
         Choice.after_screening(statement, screened, order, value[order], one_each)
     )
-    spending, allocated = spend(choice), np.empty(len(value), dtype=bool)
+    spending = spend(choice)
+    allocated = np.empty(len(value), dtype=bool)
     allocated[order] = _choose_whole(choice, spending)
 
-    prices, duals = (
-        Prices.at_rates(spending.rates, VANISHING)[limits.cells()],
-        np.zeros(len(limits)),
-    )
+    prices = Prices.at_rates(spending.rates, VANISHING)[limits.cells()]
+    duals = np.zeros(len(limits))
     duals[open_rows(limits)] = spending.duals
     # Under an exact target, the choice priced the group's cost apart from the budget.
     for row in np.flatnonzero(limits.is_exact):
@@ -77,7 +76,8 @@ def _with_whole_counts(choice: Choice) -> Choice:
 
 
 def _choose_whole(choice: Choice, spending: Spending) -> Array:
-    profit, rounded = choice.profit(spending.rates), _round_down(choice, spending)
+    profit = choice.profit(spending.rates)
+    rounded = _round_down(choice, spending)
     best = Greedy(choice, rounded).meet_floors(profit).top_up().funded
     if len(choice) <= SMALL_POOL:
         return redecide(choice, best, np.arange(len(choice)))

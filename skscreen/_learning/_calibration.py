@@ -108,7 +108,8 @@ class _Regression:
         self, common: Terms, scores: Terms, offset: Array | float, least_share: float
     ) -> tuple[Array, Fit]:
         """Return the scores' weights, none negative, and the fit that they give."""
-        fit, k = partial(self.fit, own=self.levels, offset=offset), len(scores.priors)
+        fit = partial(self.fit, own=self.levels, offset=offset)
+        k = len(scores.priors)
         shares = fit(common.plus(scores.columns, scores.priors), n_positive=k).shared[-k:]
         shares[shares < least_share * shares.max()] = 0
         shares /= shares.sum() or 1
@@ -130,7 +131,8 @@ def calibrate(
     """Regress y on the scores, with no negative weights, on top of any earlier estimate."""
     regression = _Regression(link, sample, n_groups)
     centre = np.average(scores, axis=0, weights=sample.weight)
-    scores, earlier = scores - centre, np.zeros(len(sample)) if base is None else base.score
+    scores = scores - centre
+    earlier = np.zeros(len(sample)) if base is None else base.score
     models = Terms(scores, _SHARE * np.where(linear, 1, _support_for_curves(link, sample.y)))
 
     # What do the scores add?
@@ -146,13 +148,16 @@ def calibrate(
 
     if base is not None and base.footing is Footing.RIVAL:
         # The scores saw the earlier columns too, and luck that flattered those would count twice.
-        common, rivals = regression.intercept, models.plus(earlier - earlier.mean(), _SHARE_OF_BASE)
+        common = regression.intercept
+        rivals = models.plus(earlier - earlier.mean(), _SHARE_OF_BASE)
         weights, _ = regression.blend(common, rivals, 0.0, least_share=0)
         blend, trend = weights[:-1], trend + believed * (weights[-1] - 1)
     blend = believed * blend
 
     # Set the level, and give large groups a level and a slope of their own.
-    signal, apart, middle = scores @ blend, regression.apart, earlier.mean()
+    signal = scores @ blend
+    apart = regression.apart
+    middle = earlier.mean()
     is_suspect = base is not None and base.footing is Footing.SUSPECT
     columns = [apart, apart * signal, apart * (earlier - middle) * is_suspect]
     own = regression.by_group(columns, [_LEVEL[link], _SLOPE, _SLOPE])
@@ -160,7 +165,8 @@ def calibrate(
     trend = trend + final.shared[1:].sum()  # there is no such term if the base has had its share
     if own is not None:
         level, steeper, tilt = final.own.T
-        slope, tilt = np.maximum(1 + steeper, 0), np.maximum(tilt, -np.abs(1 + trend))
+        slope = np.maximum(1 + steeper, 0)
+        tilt = np.maximum(tilt, -np.abs(1 + trend))
         level, trend = level - tilt * middle, trend + tilt
     return Calibration(final.shared[0] + level, slope, trend, centre, blend)
 
@@ -176,7 +182,8 @@ def _support_for_curves(link: Link, y: Array) -> float:
 def design_effect(sample: Sample, errors: Array) -> float:
     """Return how many times over a sum of errors varies because a cluster's rows err alike."""
     errors = sample.weight * errors
-    alone, together = errors @ errors, (np.bincount(sample.cluster, errors) ** 2).sum()
+    alone = errors @ errors
+    together = (np.bincount(sample.cluster, errors) ** 2).sum()
     return float(max(together / alone, 1)) if alone else 1.0
 
 

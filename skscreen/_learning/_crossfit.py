@@ -128,7 +128,8 @@ class CrossFitter:
         """Blend the out-of-fold scores, and refit on every row the models that have a share."""
         if len(sample) < ENOUGH_ROWS:  # they give a mean and a spread, but no more
             hurdle = Hurdle(np.inf)
-        scores, slopes = np.column_stack([x.score for x in best]), np.array([x.slope for x in best])
+        scores = np.column_stack([x.score for x in best])
+        slopes = np.array([x.slope for x in best])
         linear = np.array([x.model.linear for x in best])
         offset = np.zeros(len(sample)) if base is None else base.score
 

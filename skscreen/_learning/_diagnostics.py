@@ -58,7 +58,8 @@ def _standard_errors(errors: Array, pilot: PilotRecord, n_groups: int) -> Array:
 
 
 def _calibration_errors(pilot: PilotRecord, n_groups: int) -> Array:
-    errors, excess = np.full(n_groups, np.nan), pilot.weight * (pilot.outcome - pilot.before)
+    errors = np.full(n_groups, np.nan)
+    excess = pilot.weight * (pilot.outcome - pilot.before)
     for group, rows in enumerate(members_of(pilot.group, n_groups)):
         if len(rows):
             n_bins = min(max(len(rows) // _ROWS_IN_A_BIN, 1), _MOST_BINS)

@@ -87,7 +87,8 @@ def _contents(value: Any) -> Any:
     if isinstance(value, types.FunctionType):
         return _function(value)
     if isinstance(value, type):
-        name, installed = (value.__module__, value.__qualname__), _installation(value.__module__)
+        name = (value.__module__, value.__qualname__)
+        installed = _installation(value.__module__)
         own = {k: v for k, v in vars(value).items() if not installed and _is_behaviour(k, v)}
         return name, installed or (value.__bases__, own)
     return [getattr(value, name, None) for name in ("__wrapped__", "fget", "func")]

@@ -40,7 +40,8 @@ class Shapes:
         tables: list[Array] = []
 
         def add(rows: Array) -> tuple[int, Array]:
-            rows, first = rows[np.argsort(mean[rows], kind="stable")], len(tables)
+            rows = rows[np.argsort(mean[rows], kind="stable")]
+            first = len(tables)
             count = int(np.clip(2 * len(rows) // _WINDOW - 1, 1, _MOST_SHAPES))
             marks = np.linspace(0, len(rows), count + 2).astype(int)
             for start, stop in zip(marks, marks[2:], strict=False):
@@ -96,7 +97,9 @@ class Family:
             values = np.reshape(zero, (-1, 1)) + np.reshape(span, (-1, 1)) * results
             return Discrete(values, np.column_stack([1 - mean, mean]))
         assert self.shapes is not None
-        tables, table, scale = self.shapes.tables, self.shapes.table_of(mean, group), std
+        tables = self.shapes.tables
+        table = self.shapes.table_of(mean, group)
+        scale = std
         if self.bounded:
             tables, table, scale = _within_bounds(tables, table, mean, std)
         if np.any(span < 0):
@@ -133,7 +136,8 @@ def _within_bounds(
         shift = shift + centre - found
         stretch = np.minimum(stretch / np.maximum(narrowed, _FLAT), _MOST_STRETCH * spread)
     clipped /= spread
-    down, up = np.maximum(-clipped[:, 0], _FLAT), np.maximum(clipped[:, -1], _FLAT)
+    down = np.maximum(-clipped[:, 0], _FLAT)
+    up = np.maximum(clipped[:, -1], _FLAT)
     return clipped, cell, np.minimum(std, np.minimum(mean / down[cell], (1 - mean) / up[cell]))
 
 
@@ -141,7 +145,8 @@ def choose_family(
     name: str, bounded: bool, mean: Array, std: Array, sample: Sample, n_groups: int
 ) -> Family:
     """Step 5: fit the named family or, for "auto", the one that best predicts held-out results."""
-    parametric, result = Family("beta" if bounded else "normal", bounded), sample.y
+    parametric = Family("beta" if bounded else "normal", bounded)
+    result = sample.y
     if name not in ("auto", "empirical"):
         return Family(name, bounded)
     residual = (result - mean) / np.maximum(std, _FLAT)

@@ -43,7 +43,8 @@ def deal_folds(n_folds: int, cluster: Array, strata: list[Array], seed: int) -> 
 
 def listed_folds(splits: list[Split], n: int, rows: Array) -> tuple[Array, Array]:
     """Return the same for the user's own splits of n rows, of which some are kept."""
-    fold, train = np.empty(n, dtype=int), np.zeros((len(splits), n), dtype=bool)
+    fold = np.empty(n, dtype=int)
+    train = np.zeros((len(splits), n), dtype=bool)
     for i, (learn, test) in enumerate(splits):
         fold[test], train[i, learn] = i, True
     return fold[rows], train[:, rows]

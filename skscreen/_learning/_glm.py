@@ -124,10 +124,8 @@ def _newton_step(
         within = own.sums(columns * (own.columns * information[:, None])[:, None]) + np.diag(ridge)
         across = own.sums(columns * weighted[:, None])
         pull = own.sums(own.columns * residual[:, None]) - ridge * fit.own
-        alone, coupling = (
-            np.linalg.solve(within, pull[:, :, None])[:, :, 0],
-            np.linalg.solve(within, across),
-        )
+        alone = np.linalg.solve(within, pull[:, :, None])[:, :, 0]
+        coupling = np.linalg.solve(within, across)
         curvature -= np.einsum("gij,gik->jk", across, coupling)
         gradient -= np.einsum("gij,gi->j", across, alone)
 

@@ -40,7 +40,8 @@ class Grouping:
     @classmethod
     def fit(cls, roles: Roles, labels: Sequence[Hashable], sizes: Array) -> Grouping:
         """Find the combinations that the pilot has enough rows of."""
-        n, parts = len(roles.groups), [_parts(label, len(roles.groups)) for label in labels]
+        n = len(roles.groups)
+        parts = [_parts(label, len(roles.groups)) for label in labels]
         seen = [i for i, name in enumerate(roles.groups) if name not in roles.hidden]
         order = sorted(seen, key=lambda i: len({part[i] for part in parts}))
         counts: Counter[tuple[Any, ...]] = Counter()

@@ -61,7 +61,9 @@ class LevelEffects:
     @classmethod
     def fit(cls, link: Link, levels: Array, sample: Sample) -> tuple[LevelEffects, Array]:
         """Learn the effects. Also return each row's own, as learned from the other rows."""
-        tables, held_out, trust = [], np.zeros(levels.shape), np.zeros(levels.shape[1])
+        tables = []
+        held_out = np.zeros(levels.shape)
+        trust = np.zeros(levels.shape[1])
         for j, level in enumerate(levels.T):
             table, held_out[:, j], trust[j] = _effects(link, level, sample)
             tables.append(table)

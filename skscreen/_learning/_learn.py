@@ -112,7 +112,8 @@ def _before_screening(study: Study) -> tuple[Encoder, Inputs, Fitted]:
     """Step 1: learn y from the known columns."""
     known, seen = set(study.pilot.roles.known), study.seen
     encoder = Encoder(study.schema, study.rows, [name for name in study.columns if name in known])
-    inputs, sample = Inputs.of(encoder, study.rows), study.outcomes.subset(seen)
+    inputs = Inputs.of(encoder, study.rows)
+    sample = study.outcomes.subset(seen)
     kinds = study.candidates.for_stage(
         encoder, inputs[seen], sample, study.screened[seen], after=False
     )
@@ -128,12 +129,14 @@ def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample
     Also return the screened rows with their results as y, and all rows' checked results.
     """
     link, screened = study.link, study.screened
-    results, checked = study.sample.subset(screened), np.where(screened, study.sample.y, np.nan)
+    results = study.sample.subset(screened)
+    checked = np.where(screened, study.sample.y, np.nan)
     if not study.pilot.roles.revealed:
         return None, results, checked
     rows, base, seen = study.rows[screened], before.score[screened], study.seen[screened]
     encoder = Encoder(study.schema, rows, study.columns)
-    inputs, sample = Inputs.of(encoder, rows), study.outcomes.subset(screened & study.seen)
+    inputs = Inputs.of(encoder, rows)
+    sample = study.outcomes.subset(screened & study.seen)
     kinds = study.candidates.for_stage(encoder, inputs[seen], sample, seen[seen], after=True)
     tried = study.fitter.cross_fit(link, kinds, inputs[seen], sample)
     earlier = earlier_score(study, tried, inputs, sample, model=kinds[0])
@@ -167,7 +170,9 @@ def _consistency(
     The second estimate is a far less noisy target than y, and counts as far as the pilot was
     screened. Where outcomes are only those of the funded, it alone speaks for everyone.
     """
-    link, screened, complete = study.link, study.screened, study.seen.all()
+    link = study.link
+    screened = study.screened
+    complete = study.seen.all()
     if after is None or not after.stage.calibration.blend.any():
         return None, before.score
     footing = Footing.KEPT if complete and study.pilot.estimator is None else Footing.SUSPECT

@@ -100,11 +100,9 @@ class PilotModel:
         """Return the estimates before screening, and the standard deviation of what it reveals."""
         mean, std = np.empty(len(known)), np.zeros(len(known))
         for chunk in chunks(len(known), _CHUNK):
-            inputs, codes, open_ = (
-                Inputs.of(self.encoder, known[chunk]),
-                group[chunk],
-                screenable[chunk],
-            )
+            inputs = Inputs.of(self.encoder, known[chunk])
+            codes = group[chunk]
+            open_ = screenable[chunk]
             score = self.before(inputs, codes)
             if self.refinement is not None:
                 score += self.refinement.share * (

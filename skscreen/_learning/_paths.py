@@ -48,7 +48,8 @@ def strongest(X: Array, y: Array, weight: Array, most: int) -> Array:
     """Return the positions of the columns that go with y the most, or of all if they are few."""
     if X.shape[1] <= most:
         return np.arange(X.shape[1])
-    covariance, std = (weight * (y - np.average(y, weights=weight))) @ X, X.std(axis=0)
+    covariance = (weight * (y - np.average(y, weights=weight))) @ X
+    std = X.std(axis=0)
     strength = np.divide(
         np.abs(covariance), std, out=np.zeros(len(std)), where=np.ptp(X, axis=0) > 0
     )
@@ -74,7 +75,8 @@ class Ridge:
         one_step = link is Link.IDENTITY or len(kept) > _WIDE
         first, path = self._quadratic(link, design, y, weight, start), [start]
         for penalty in self.penalties:
-            ridge, at = np.r_[0, np.full(len(kept), penalty)], start if one_step else path[-1]
+            ridge = np.r_[0, np.full(len(kept), penalty)]
+            at = start if one_step else path[-1]
             for _ in range(1 if one_step else _NEWTON_STEPS):
                 gradient, curvature = (
                     first if at is start else self._quadratic(link, design, y, weight, at)
@@ -117,13 +119,12 @@ class Lasso:
 
     def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
         """Follow the path by coordinate descent."""
-        kept, mean = (
-            strongest(X, y, weight, self.most_columns),
-            float(np.average(y, weights=weight)),
-        )
+        kept = strongest(X, y, weight, self.most_columns)
+        mean = float(np.average(y, weights=weight))
         share = weight / weight.sum()
         centre, root = share @ X[:, kept], np.sqrt(len(y) * share)
-        design, target = (X[:, kept] - centre) * root[:, None], (y - mean) * root
+        design = (X[:, kept] - centre) * root[:, None]
+        target = (y - mean) * root
         alphas = np.array(self.penalties) * target.std() / np.sqrt(weight.sum())
         _, slopes, _ = lasso_path(
             design, target, alphas=alphas, tol=_LASSO_TOLERANCE, max_iter=_LASSO_PASSES
@@ -236,8 +237,11 @@ class Forest:
 
     def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
         """Fit the mean of y. Each tree gets rows that are drawn by their weights."""
-        kept, n_rows = strongest(X, y, weight, self.most_columns), min(len(y), self.most_rows)
-        X, rng, trees = X[:, kept].astype(np.float32), np.random.RandomState(self.seed), []
+        kept = strongest(X, y, weight, self.most_columns)
+        n_rows = min(len(y), self.most_rows)
+        X = X[:, kept].astype(np.float32)
+        rng = np.random.RandomState(self.seed)
+        trees = []
         with config_context(skip_parameter_validation=True):
             for drawn in rng.choice(len(y), (self.n_trees, n_rows), p=weight / weight.sum()):
                 rows, counts = np.unique(drawn, return_counts=True)

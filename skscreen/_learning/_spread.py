@@ -50,7 +50,9 @@ def fit_spread(
     seed: int,
 ) -> tuple[Spread, Array]:
     """Learn from screened rows. Also return their out-of-fold standard deviations."""
-    mean, group, n_groups = link.inverse(score), results.group, fitter.n_groups
+    mean = link.inverse(score)
+    group = results.group
+    n_groups = fitter.n_groups
     change = (results.y - mean) ** 2 / link.variance(mean)
     if change.max() < _UNMOVED:
         return Spread(link, np.zeros(n_groups), None), np.zeros(len(score))
@@ -64,7 +66,8 @@ def fit_spread(
     # from hiding what the columns say.
     relative = change / (levels(np.ones(len(change)))[group] + TINY)
     relative = np.minimum(relative, np.sort(relative)[-1 - len(relative) // 100])
-    inputs, target = inputs.with_columns(score), replace(results, y=relative)
+    inputs = inputs.with_columns(score)
+    target = replace(results, y=relative)
     kinds = for_spread(relative, seed)
     fitted = fitter.fit(Link.LOG, kinds, inputs, target, hurdle=_HURDLE)
     spread = Spread(link, levels(np.exp(fitted.score)), fitted.stage)

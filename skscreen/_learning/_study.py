@@ -47,7 +47,8 @@ class Study:
     @classmethod
     def of(cls, pilot: Pilot, form: Form, n_jobs: int | None, verbose: int) -> Study:
         """Read the pilot for an estimator that takes this form."""
-        seed, roles = draw_seed(None) if pilot.seed is None else pilot.seed, pilot.roles
+        seed = draw_seed(None) if pilot.seed is None else pilot.seed
+        roles = pilot.roles
         seen = ~np.isnan(pilot.y)
         screened = has_result(pilot.frame, roles.revealed) if roles.revealed else seen
         kept = np.flatnonzero((pilot.weights.of_row > 0) & (seen | screened))

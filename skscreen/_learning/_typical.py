@@ -52,10 +52,8 @@ class Typical:
         )
         columns, revealed = {}, set(schema.roles.revealed)
         for name in schema.roles.features:
-            reading, best = (
-                schema.readings.get(name),
-                with_results if name in revealed else everyone,
-            )
+            reading = schema.readings.get(name)
+            best = with_results if name in revealed else everyone
             picks = _picks(reading, rows.values.get(name), record.weight, best)
             used = sorted({row for pick in picks for row in pick})
             weights = np.array([[pick.get(row, 0) for row in used] for pick in picks])

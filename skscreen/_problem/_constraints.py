@@ -65,7 +65,8 @@ class GroupUtility(Constraint):
             )
 
     def _rows(self, groups: Groups) -> Iterator[Row]:
-        who, received = describe(self.group), [Term(Amount.UTILITY, self._select(groups))]
+        who = describe(self.group)
+        received = [Term(Amount.UTILITY, self._select(groups))]
         for sense, bound in ((Sense.AT_LEAST, self.at_least), (Sense.EXACTLY, self.exactly)):
             if bound is not None:
                 yield Row(
@@ -106,7 +107,8 @@ class GroupCount(Constraint):
             raise InfeasibleError(f"{self!r} has at_least above at_most. Swap or change them.")
 
     def _rows(self, groups: Groups) -> Iterator[Row]:
-        who, funded = describe(self.group), [Term(Amount.ALLOCATIONS, self._select(groups))]
+        who = describe(self.group)
+        funded = [Term(Amount.ALLOCATIONS, self._select(groups))]
         if self.at_least is not None:
             advice = _can_get(who, "count")
             yield Row(
@@ -255,7 +257,8 @@ class BadRate(Constraint):
     def _rows(self, groups: Groups) -> Iterator[Row]:
         subject = "bad rate" if self.group is None else f"{describe(self.group)} bad rate"
         members = self._select(groups)
-        bad, funded = Term(Amount.BAD_OUTCOMES, members), Term(Amount.ALLOCATIONS, members)
+        bad = Term(Amount.BAD_OUTCOMES, members)
+        funded = Term(Amount.ALLOCATIONS, members)
         yield Row(
             subject,
             "bad_rate_cap",

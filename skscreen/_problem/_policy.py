@@ -62,7 +62,8 @@ class Policy:
     def thinned(self, pool: Pool, factor: Array) -> Policy:
         """Follow the policy with probability `factor`, and otherwise decline."""
         informed = self.screen * pool.response_rate
-        funded, rest = (1 - informed) * self.outright * factor, 1 - informed * factor
+        funded = (1 - informed) * self.outright * factor
+        rest = 1 - informed * factor
         outright = np.divide(funded, rest, out=self.outright.copy(), where=rest > 0)
         return Policy(self.screen * factor, outright, self.tie, self.chance, self.gain)
 

@@ -214,10 +214,8 @@ class Problem:
         budget = check_budget(changes.pop("budget", old.budget))
         constraints = check_constraints(changes.pop("constraints", old.constraints))
         net = as_flag(changes.pop("net_of_screening", old.net_of_screening), "net_of_screening")
-        pool, groups = (
-            dataclasses.replace(old.pool, **pool_terms(self.distribution, changes)),
-            old.groups,
-        )
+        pool = dataclasses.replace(old.pool, **pool_terms(self.distribution, changes))
+        groups = old.groups
         if "weights" in changes:
             groups = Groups.of(groups.labels, groups.columns, pool)
         terms: dict[str, Any] = {
@@ -303,7 +301,8 @@ def _outcomes(utility: Any, distribution: Distribution) -> Outcomes | None:
     bad, good = (
         per_applicant(as_floats(x, "utility"), len(distribution), "utility") for x in utility
     )
-    mean, reach = distribution.mean, np.abs(good - bad) / 2 + GAP * (np.abs(bad) + np.abs(good))
+    mean = distribution.mean
+    reach = np.abs(good - bad) / 2 + GAP * (np.abs(bad) + np.abs(good))
     rule = "between the two values of utility=(if bad, if good)"
     require(np.abs(mean - (bad + good) / 2) <= reach, mean, "The distribution's mean", rule)
     return Outcomes(bad, good)

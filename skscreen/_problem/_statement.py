@@ -68,7 +68,9 @@ class Statement:
         """Add the groups that are lacking, each as a copy of some applicant that weighs nothing."""
         if not (new := [label for label in labels if label not in self.groups.numbers]):
             return self
-        n, evidence, nothing = len(self.pool), self.evidence, np.zeros(len(new), dtype=int)
+        n = len(self.pool)
+        evidence = self.evidence
+        nothing = np.zeros(len(new), dtype=int)
         rows = np.r_[np.arange(n), nothing]
         part = np.r_[self.pool.part, len(self.groups) + np.arange(len(new))]
         pool = replace(self.pool[rows], weight=np.r_[self.pool.weight, nothing], part=part)

@@ -28,7 +28,8 @@ class Funding:
     def planned(cls, pool: Pool, solution: Solution, cutoff: Array) -> Funding:
         """Describe a plan, before any screening."""
         policy = solution.policy
-        informed, square = policy.screen * pool.response_rate, np.zeros(len(pool))
+        informed = policy.screen * pool.response_rate
+        square = np.zeros(len(pool))
         if len(rows := np.flatnonzero(informed)):
             at = cutoff[rows]
             square[rows] = _surplus_squared(pool[rows], at)
@@ -64,7 +65,9 @@ def _surplus_squared(pool: Pool, cutoff: Array) -> Array:
 
     It is found on the side away from the mean, where little is left and nothing cancels.
     """
-    mean, std, (low, high) = pool.mean, pool.distribution.std, result_range(pool.distribution)
+    mean = pool.mean
+    std = pool.distribution.std
+    low, high = result_range(pool.distribution)
     upper, everyone = cutoff >= mean, np.arange(len(pool))
     length = np.clip(np.where(upper, high - cutoff, cutoff - low), 0, _REACH * std)
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)

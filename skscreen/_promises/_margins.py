@@ -54,7 +54,8 @@ def _settle(statement: Statement, solve: Solve) -> Settled:
     for done in range(_MOST_ROUNDS):
         statement = replace(statement, margins=margins)
         solution = solve(statement, advise=False)
-        outlook, short = Outlook.of_plan(statement, solution), np.zeros(len(rows), dtype=bool)
+        outlook = Outlook.of_plan(statement, solution)
+        short = np.zeros(len(rows), dtype=bool)
         for i in confident:
             prospect, confidence = outlook.prospect(i), rows[i].confidence
             assert confidence is not None
@@ -107,7 +108,9 @@ def _works(statement: Statement, solve: Solve) -> bool:
 def _best_bound(statement: Statement, solve: Solve, i: int) -> float | None:
     """Bisect between a row's bound and the loosest one, trying only figures that it could name."""
     row = statement.limits.rows[i]
-    loose, tight, best = min(0.0, 2 * row.bound) if row.sign > 0 else 1.0, row.bound, None
+    loose = min(0.0, 2 * row.bound) if row.sign > 0 else 1.0
+    tight = row.bound
+    best = None
     for _ in range(_HALVINGS + 4 * bool(row.per)):  # a rate starts from much further away
         middle = round_toward((loose + tight) / 2, -row.sign, _DIGITS)
         if middle == loose:

@@ -41,7 +41,8 @@ def luck_by_chances(pool: Pool, funding: Funding, worth: Array) -> Error:
 
 def luck_by_residuals(stand_ins: StandIns, slope: Array) -> Error:
     """Return the luck of outcomes that vary around their estimates as the stand-ins' did."""
-    squares, cubes = stand_ins.place(slope**2), stand_ins.place(slope**3)
+    squares = stand_ins.place(slope**2)
+    cubes = stand_ins.place(slope**3)
     residual = stand_ins.pilot.outcome[squares.row] - squares.estimate
     return Error(0, squares.amount @ residual**2, cubes.amount @ residual**3)
 
@@ -63,7 +64,8 @@ def model_error(stand_ins: StandIns, slope: Array, whole: PilotRecord) -> ModelE
 def _of_events(placed: Placed, pilot: PilotRecord) -> ModelError:
     """Add half a row of each outcome, as Jeffreys' prior does: seeing no loss proves little."""
     amount, outcome = placed.amount, pilot.outcome[placed.row]
-    size, chance = np.abs(amount), np.clip(placed.estimate, ROUNDING, 1 - ROUNDING)
+    size = np.abs(amount)
+    chance = np.clip(placed.estimate, ROUNDING, 1 - ROUNDING)
     one_row = size @ size / size.sum()
     expected = size @ chance / size.sum()
     found = (size @ outcome + one_row / 2) / (size.sum() + one_row)

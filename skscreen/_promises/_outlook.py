@@ -79,12 +79,10 @@ class Outlook:
         totals: Amounts,
         results: ResultsLuck | None = None,
     ) -> None:
-        self.statement, self.funding, self.totals, self.results = (
-            statement,
-            funding,
-            totals,
-            results,
-        )
+        self.statement = statement
+        self.funding = funding
+        self.totals = totals
+        self.results = results
 
     @classmethod
     def of_plan(cls, statement: Statement, solution: Solution) -> Outlook:
@@ -93,17 +91,16 @@ class Outlook:
         # A group that gets nothing, or everything, has a cutoff that would swamp any sum.
         far = np.abs(pool.mean) + _BEYOND_ANY_RESULT * pool.distribution.std
         cutoff = np.clip(solution.bracket.middle.cutoffs(pool), -far.max(), far.max())
-        funding, totals = (
-            Funding.planned(pool, solution, cutoff),
-            solution.policy.totals(pool, len(statement.groups)),
-        )
+        funding = Funding.planned(pool, solution, cutoff)
+        totals = solution.policy.totals(pool, len(statement.groups))
         return cls(
             statement, funding, totals, ResultsLuck(statement, solution, funding, cutoff, totals)
         )
 
     def interval(self, members: Array, confidence: float) -> Array:
         """Return how far below and above expectation the marked groups' utility may come out."""
-        rates, part = Amounts.of(len(members), utility=members), self._part(members)
+        rates = Amounts.of(len(members), utility=members)
+        part = self._part(members)
         error = self._of_outcomes(rates, part)
         if self.results is not None:
             factor = self._results_factor(part)
@@ -115,11 +112,9 @@ class Outlook:
         """Return how row i of the limits may turn out."""
         limits, results = self.statement.limits, self.results
         row, this = limits.rows[i], np.arange(len(limits)) == i
-        rates, part, slack = (
-            limits.rates(this),
-            self._part(limits.parts_under(this)),
-            self._slack[i],
-        )
+        rates = limits.rates(this)
+        part = self._part(limits.parts_under(this))
+        slack = self._slack[i]
 
         def runs(effect: Amounts) -> Array:
             assert results is not None
@@ -169,11 +164,9 @@ class Outlook:
         rows = np.concatenate(
             [np.zeros(0, int), *(self._rows_by_group[g] for g in np.flatnonzero(members))]
         )
-        pool, funding, evidence = (
-            self.statement.pool[rows],
-            self.funding[rows],
-            self.statement.evidence,
-        )
+        pool = self.statement.pool[rows]
+        funding = self.funding[rows]
+        evidence = self.statement.evidence
         return _Part(
             members,
             pool,
@@ -183,7 +176,9 @@ class Outlook:
 
     def _of_outcomes(self, rates: Amounts, part: _Part) -> Error:
         """Return what the outcomes add to the estimated totals, at some rates."""
-        evidence, stand_ins, worth = self.statement.evidence, part.stand_ins, part.worth(rates)
+        evidence = self.statement.evidence
+        stand_ins = part.stand_ins
+        worth = part.worth(rates)
         luck = (
             Error()
             if part.pool.outcomes is None

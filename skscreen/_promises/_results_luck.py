@@ -110,11 +110,11 @@ class ResultsLuck:
 
     def _mean_distance(self, side: int, count: float, groups: Array) -> float:
         """Return how far from their cutoffs, on average, the nearest few lie on one side."""
-        edges, among = (
-            np.r_[-CAP, _DISTANCES] * self._spread,
-            groups[self.pool.part] * self.pool.weight,
-        )
-        start, total, left = among @ self._funded_at(self.cutoff + side * edges[0])[0], 0.0, 1.0
+        edges = np.r_[-CAP, _DISTANCES] * self._spread
+        among = groups[self.pool.part] * self.pool.weight
+        start = among @ self._funded_at(self.cutoff + side * edges[0])[0]
+        total = 0.0
+        left = 1.0
         for near, far in itertools.pairwise(edges):
             reached = abs(among @ self._funded_at(self.cutoff + side * far)[0] - start)
             still = max(1 - reached / count, 0)
@@ -139,7 +139,8 @@ class ResultsLuck:
         use = limits.columns(one_each * root, np.arange(len(root)))
         unit = np.sqrt(use.power(2).sum(axis=1)) + TINY
         # What one unit of each binding row displaces, by least squares over the margin.
-        design, target = (sparse.diags_array(1 / unit) @ use).T, one_each.worth(rates) * root
+        design = (sparse.diags_array(1 / unit) @ use).T
+        target = one_each.worth(rates) * root
         exchange = lsmr(design, target, atol=LP, btol=LP, conlim=1 / GAP, maxiter=10 * len(unit))[0]
         return rates - limits.rates(exchange / unit)
 
@@ -147,7 +148,8 @@ class ResultsLuck:
     def _covariance(self) -> Array:
         """Each group's covariance of the amounts, over the results of those screened."""
         kinds, n_groups = len(Amount), self.limits.n_parts
-        total, screened = np.zeros((kinds * kinds, n_groups)), np.flatnonzero(self.screen)
+        total = np.zeros((kinds * kinds, n_groups))
+        screened = np.flatnonzero(self.screen)
         for rows in (screened[chunk] for chunk in chunks(len(screened))):
             pool = self.pool[rows]
             for shock in _shocks(pool, self.funding[rows], self.screen[rows]):
@@ -175,7 +177,8 @@ class ResultsLuck:
     def _funded_at(self, cutoff: Array) -> tuple[Array, Array]:
         """Return each one's chance of ending above a cutoff, and the utility that this brings."""
         pool, informed = self.pool, self.funding.informed
-        funded, rows = (1 - informed) * (pool.mean > cutoff), np.flatnonzero(informed)
+        funded = (1 - informed) * (pool.mean > cutoff)
+        rows = np.flatnonzero(informed)
         utility = funded * pool.mean
         for total, part in zip((funded, utility), pool.tail(rows, cutoff[rows]), strict=True):
             total[rows] += informed[rows] * part
@@ -191,7 +194,8 @@ def _shocks(pool: Pool, funding: Funding, screen: Array) -> list[Amounts]:
     typical, count = first / (funded + TINY), screen * pool.weight
     whether = np.sqrt(count * np.maximum(funded * (1 - funded), 0))
     how_good = np.sqrt(count * np.maximum(second - first * typical, 0))
-    each, nothing = replace(pool, weight=np.broadcast_to(1.0, len(pool))), np.zeros(len(pool))
+    each = replace(pool, weight=np.broadcast_to(1.0, len(pool)))
+    nothing = np.zeros(len(pool))
     return [
         each.amounts(whether * typical, whether, nothing),
         each.amounts(how_good, nothing, nothing),

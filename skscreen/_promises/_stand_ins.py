@@ -74,8 +74,10 @@ class StandIns:
         """`members` marks the groups, `rows` are theirs, and the last two describe those."""
         self.pilot = pilot = evidence.pilot[_rows_for(evidence, members)]
         self.slope, on_file = evidence.slope[rows], evidence.on_file[rows]
-        everyone, screened = np.arange(len(pilot)), np.flatnonzero(~np.isnan(pilot.after))
-        blind, informed = pool.weight * funding.blind, pool.weight * funding.informed
+        everyone = np.arange(len(pilot))
+        screened = np.flatnonzero(~np.isnan(pilot.after))
+        blind = pool.weight * funding.blind
+        informed = pool.weight * funding.informed
 
         def strata(own: Array, known: Array) -> _Strata:
             return _strata(
@@ -106,11 +108,9 @@ class StandIns:
         if funding.on_result.any() and not np.array_equal(
             pilot.after, pilot.outcome, equal_nan=True
         ):
-            bands, share, merit = (
-                strata(screened, pilot.before),
-                funding.chance,
-                pilot.after - pilot.before,
-            )
+            bands = strata(screened, pilot.before)
+            share = funding.chance
+            merit = pilot.after - pilot.before
             if np.isin(share, (0, 1)).all():  # the results are in, so take each stratum's share
                 funded, asked = (
                     np.bincount(bands.of_pool, x) for x in (informed * share, informed)
@@ -124,7 +124,9 @@ class StandIns:
         """Spread an amount, given for one allocation to each applicant, over the seen outcomes."""
         found, unfamiliar = [(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))], 0.0
         for match, estimate in self.matches:
-            amount, rows, size = match.spread(each), match.rows, match.spread(1.0)
+            amount = match.spread(each)
+            rows = match.rows
+            size = match.spread(1.0)
             # What is left of a running sum is no stand-in.
             is_seen = ~np.isnan(self.pilot.outcome[rows]) & (size > CAP * size.max(initial=0))
             of_seen = match.by_stratum(size * is_seen)

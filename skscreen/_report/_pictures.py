@@ -50,7 +50,8 @@ def _figure(display: Display, height: float, unit: str | None, caption: str) -> 
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    figure, file = Figure((6.4, height), layout="constrained"), io.BytesIO()
+    figure = Figure((6.4, height), layout="constrained")
+    file = io.BytesIO()
     display.plot(figure.subplots(), unit=unit or "benefit", cost_unit=unit or "money")
     # Labels stay text, so the browser draws them, in any script.
     with (

@@ -21,11 +21,9 @@ _MOST_ROWS = 60  # of a table, beyond which nobody reads it
 
 def decided(result: Result, unit: str | None) -> Iterator[Markup]:
     """Say what is decided, and what it should earn."""
-    statement, totals, is_plan = (
-        statement_of(result.problem),
-        result.summary().sum(),
-        isinstance(result, Plan),
-    )
+    statement = statement_of(result.problem)
+    totals = result.summary().sum()
+    is_plan = isinstance(result, Plan)
     expected = result.expected_utility if isinstance(result, Plan) else result.utility
     low, high = result.utility_interval(_LEVEL)
     units, about = f" {unit}" * bool(unit), "about " * is_plan
@@ -130,7 +128,8 @@ def _group_row(label: str, totals: pd.Series) -> list[str]:
 
 def checked(evaluation: Evaluation) -> Iterator[Markup]:
     """Say what the method earned on past applicants."""
-    x, fees = evaluation.overall, "after" if evaluation.net_of_screening else "before"
+    x = evaluation.overall
+    fees = "after" if evaluation.net_of_screening else "before"
     verdict = "It is not shown that screening adds benefit"
     if x["gain_low"] > 0 or x["gain_high"] < 0:
         verdict = f"Screening {'adds' if x['gain'] > 0 else 'loses'} benefit"

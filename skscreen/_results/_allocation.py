@@ -108,7 +108,8 @@ class Allocation(Report):
         5             0.0  decline after screening
         6          1000.0     fund after screening
         """
-        estimate, cutoff = self._estimates(), self._prices.cutoffs(self._statement.pool)
+        estimate = self._estimates()
+        cutoff = self._prices.cutoffs(self._statement.pool)
         clear = np.abs(estimate - cutoff) > GAP * np.abs(estimate)
         clear &= self.allocated == (estimate > cutoff)
         reasons = ["at the margin", "below cutoff", "above cutoff"]

@@ -72,10 +72,8 @@ def read(
     path: str | os.PathLike[str], kind: str, newest: int, parse: Callable[[Archive], Result]
 ) -> Result:
     """Parse a file of some kind, such as "plan", or say why it is refused."""
-    name, remedy = (
-        repr(os.fspath(path)),
-        f"Restore the {kind} from a copy, or make and save it again.",
-    )
+    name = repr(os.fspath(path))
+    remedy = f"Restore the {kind} from a copy, or make and save it again."
     foreign = f"{name} is not a skscreen {kind}. Give a file that {kind.title()}.save wrote."
     damaged = f"{name} is truncated or damaged. {remedy}"
     with open(path, "rb") as file:

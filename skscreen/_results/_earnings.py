@@ -83,7 +83,9 @@ class Trial:
 
         Each row is split into a part with a result and a part with none, so nothing is drawn.
         """
-        statement, pool, n = self.statement, self.statement.pool, len(self.truth)
+        statement = self.statement
+        pool = self.statement.pool
+        n = len(self.truth)
         has_result = ~np.isnan(self.revealed)
         # Rows that lack a result here already account for some of the silence that is expected.
         answering = (screen @ has_result) / screen.sum() if screen @ has_result else 1.0

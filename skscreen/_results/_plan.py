@@ -74,7 +74,8 @@ class Plan(Report):
         self.problem, self._solution = copy.copy(problem), solution
         self._prices, self._duals = solution.bracket.middle, solution.duals
         policy, statement = solution.policy, self._statement
-        self.screen_proba, self.allocate_proba = policy.screen.copy(), np.empty(len(problem))
+        self.screen_proba = policy.screen.copy()
+        self.allocate_proba = np.empty(len(problem))
         for rows in chunks(len(problem)):
             self.allocate_proba[rows] = policy[rows].allocated(statement.pool[rows])
         self._totals = policy.totals(statement.pool, len(statement.groups))
@@ -288,7 +289,8 @@ class Plan(Report):
         >>> round(float(risk["overspend_proba"]), 1)
         0.4
         """
-        lottery, rng = self._lottery(), as_generator(random_state, _SIMULATION)
+        lottery = self._lottery()
+        rng = as_generator(random_state, _SIMULATION)
         pool, policy = self._statement.pool, self._solution.policy
         rows = np.flatnonzero((policy.screen > 0) | (policy.outright % 1 > 0))
         certain = np.delete(policy.outright * pool.allocation_cost, rows).sum()

@@ -128,7 +128,8 @@ def _warn_of_unfamiliar_people(plan: Plan) -> None:
 
 def _warn_of_idle_fees(plan: Plan) -> None:
     """Warn if people are screened at a loss only because their money has no other use."""
-    statement, solution = statement_of(plan.problem), solution_of(plan)
+    statement = statement_of(plan.problem)
+    solution = solution_of(plan)
     pool, limits = statement.pool, statement.limits
     if statement.net_of_screening:
         return
@@ -148,7 +149,8 @@ def _warn_of_idle_fees(plan: Plan) -> None:
     weight = 1 + rates.utility[pool.part]
     if pool.outcomes is not None:
         weight -= rates.bad_outcomes[pool.part] / pool.outcomes.span
-    added, fees = screen @ (pool.response_rate * weight * value), screen @ pool.screening_cost
+    added = screen @ (pool.response_rate * weight * value)
+    fees = screen @ pool.screening_cost
     if fees > max(added, 0):
         warn(
             f"The plan pays {number(fees)} for screening that adds {number(added)} of "

@@ -38,7 +38,9 @@ _PRICES = ("allocation_cost", "allocations", "screenings", "screening_cost", "ba
 
 def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return a plan's header and its arrays."""
-    pool, bracket, kind = statement.pool, solution.bracket, type(statement.pool.distribution)
+    pool = statement.pool
+    bracket = solution.bracket
+    kind = type(statement.pool.distribution)
     if kind not in STORABLE.values():
         raise ValueError(
             f"A plan on a {kind.__name__} cannot be saved. Use one of {', '.join(STORABLE)}."
@@ -146,7 +148,8 @@ def restored_decisions(archive: Archive, statement: Statement) -> tuple[Array, A
     _require(screened.dtype == allocated.dtype == bool, "its decisions are not yes or no")
     _require(np.isnan(revealed[~screened]).all(), "it has results for the unscreened")
     _require(not np.isinf(revealed).any(), "a result is infinite")
-    prices, duals = prices_from(archive["final_rule"], statement), archive["final_prices"]
+    prices = prices_from(archive["final_rule"], statement)
+    duals = archive["final_prices"]
     _require(duals.shape == (len(statement.limits),), "the prices do not fit the limits")
     return screened, revealed, Decisions(allocated, prices, duals)
 

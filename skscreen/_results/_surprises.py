@@ -28,7 +28,8 @@ def warn_of_surprises(problem: Problem, screened: Array, revealed: Array) -> Non
             "but check that `screened` is in the pool's order."
         )
     asked = screened & problem.screenable
-    n, silent = int(asked.sum()), int((asked & np.isnan(revealed)).sum())
+    n = int(asked.sum())
+    silent = int((asked & np.isnan(revealed)).sum())
     expected = float(np.mean(1 - problem.response_rate[asked])) if n else 0.0
     many, usual = (expected + share * (1 - expected) for share in (_MANY_SILENT, _USUALLY_SILENT))
     if silent > many * n and special.bdtrc(silent - 1, n, usual) < _UNLIKELY:
@@ -42,10 +43,8 @@ def warn_of_surprises(problem: Problem, screened: Array, revealed: Array) -> Non
     rows = np.flatnonzero(asked & ~np.isnan(revealed) & (problem.distribution.std > 0))
     if len(rows) < _ENOUGH_RESULTS:
         return
-    mean, spread = (
-        problem.distribution.mean[rows],
-        np.sqrt(np.mean(problem.distribution.std[rows] ** 2)),
-    )
+    mean = problem.distribution.mean[rows]
+    spread = np.sqrt(np.mean(problem.distribution.std[rows] ** 2))
     change = (revealed[rows] - mean) / spread
     shifted = abs(change.mean()) > max(_FAR_OFF, _BEYOND_CHANCE / np.sqrt(len(rows)))
     if shifted or np.median(np.abs(change)) > _WIDER:

@@ -88,7 +88,8 @@ class Report(ABC):
         """Return the columns of `limits()`. A rate's are in shares, as it was stated."""
         rows = self._statement.limits.rows
         values = row_values(rows, self._totals)
-        bound, sign = np.array([row.bound for row in rows]), np.array([row.sign for row in rows])
+        bound = np.array([row.bound for row in rows])
+        sign = np.array([row.sign for row in rows])
         aim = np.array([row.aim for row in rows])
         per = np.array([total_of(row.per, self._totals) if row.per else 1.0 for row in rows])
         rounding = np.array([FLOOR if row.per else CAP * abs(row.aim) for row in rows])

@@ -38,7 +38,9 @@ def solve_program(program: LinearProgram, solver: Any) -> Array | None:
     if not len(objective):
         # Solvers need a variable, and a broken solver should fail on easy problems too.
         idle = np.zeros((len(limit), 1))
-        matrix, objective, upper = type(matrix)(idle), np.ones(1), np.ones(1)
+        matrix = type(matrix)(idle)
+        objective = np.ones(1)
+        upper = np.ones(1)
     if isinstance(solver, str) and solver == "highs":
         solution = linear_program(-objective, matrix, limit, lower=0, upper=upper)
         x = None if solution is None else solution.x

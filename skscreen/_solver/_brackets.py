@@ -42,7 +42,8 @@ class _Room:
     surcharge: Array
 
     def bracket(self, prices: Prices, least_cost: Array, factor: float) -> Bracket:
-        for_cutoffs, for_screening = factor * _FOR_CUTOFFS, factor * _FOR_SCREENING
+        for_cutoffs = factor * _FOR_CUTOFFS
+        for_screening = factor * _FOR_SCREENING
         radius = Amounts.of(
             len(least_cost),
             allocation_cost=for_cutoffs * self.threshold,
@@ -67,7 +68,8 @@ def brackets(history: History, goal: Goal, found: Found) -> Iterator[Candidate]:
     """
     prices, error = found.proposal.prices, math.sqrt(max(found.gap, _UNMEASURED))
     cheapest = _cheapest(history.responder.pool)
-    room, least_cost = _room(history, goal, found, cheapest, error), cheapest.allocation_cost
+    room = _room(history, goal, found, cheapest, error)
+    least_cost = cheapest.allocation_cost
 
     # Where no limit binds, cells have the same prices. If the limits allow it, their equal
     # applicants then have the same probabilities too.
@@ -109,11 +111,9 @@ def _room(history: History, goal: Goal, found: Found, cheapest: Pool, error: flo
         return np.clip(found, _LEAST_ERROR * error * unit, _MOST_ERROR * error * unit)
 
     # A penalty on bad outcomes draws the cutoff toward the good outcome's utility.
-    shift, penalty, outcomes = (
-        away.threshold * cheapest.allocation_cost + away.offset,
-        np.zeros(len(cheapest)),
-        cheapest.outcomes,
-    )
+    shift = away.threshold * cheapest.allocation_cost + away.offset
+    penalty = np.zeros(len(cheapest))
+    outcomes = cheapest.outcomes
     if outcomes is not None:
         shift += away.penalty * outcomes.bad_outcomes(prices.cutoffs(cheapest), 1.0)
         penalty = spread(away.penalty, unit.penalty)

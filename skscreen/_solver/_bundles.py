@@ -53,7 +53,8 @@ def _kinds_of_tie(menu: Menu, rows: Array, cell: Array, matters: Amounts) -> Arr
         return cell
     own = cell[counted]
     rank = _ranks(np.array([*(term[rows[counted]] for term in reversed(terms)), own]))
-    first, last = np.full(own.max() + 1, len(rank)), np.zeros(own.max() + 1, dtype=np.intp)
+    first = np.full(own.max() + 1, len(rank))
+    last = np.zeros(own.max() + 1, dtype=np.intp)
     np.minimum.at(first, own, rank)
     np.maximum.at(last, own, rank)
     n_kinds = np.clip(_KINDS_OF_TIE // np.count_nonzero(first <= last), _FEWEST_KINDS, _MOST_KINDS)
@@ -87,7 +88,8 @@ def _by_margin(menu: Menu, prices: Prices, rows: Array, kind: Array) -> Array:
     change = pool.amounts(*np.subtract(last, first))
     margin = (change.utility - change.worth(prices.per_unit[pool.part])) / (pool.weight + TINY)
     sort = _ranks(np.vstack([allowed, kind]))
-    low, high = np.full(sort.max() + 1, np.inf), np.full(sort.max() + 1, -np.inf)
+    low = np.full(sort.max() + 1, np.inf)
+    high = np.full(sort.max() + 1, -np.inf)
     np.minimum.at(low, sort, margin)
     np.maximum.at(high, sort, margin)
     n_bins = max(_MOST_BUNDLES // len(low), _FEWEST_BINS)
@@ -97,7 +99,8 @@ def _by_margin(menu: Menu, prices: Prices, rows: Array, kind: Array) -> Array:
 
 def _ranks(keys: Array) -> Array:
     """Give equal columns one number, in the order of the last key first."""
-    order, ranks = np.lexsort(keys), np.empty(keys.shape[1], dtype=np.intp)
+    order = np.lexsort(keys)
+    ranks = np.empty(keys.shape[1], dtype=np.intp)
     ranks[order] = np.cumsum(np.r_[False, np.diff(keys[:, order]).any(axis=0)])
     return ranks
 

@@ -66,10 +66,8 @@ class Conflict:
     def _narrowed(self) -> Array:
         """Drop rows for as long as the rest still conflict: many at a time, and at last each."""
         n = len(self.limits)
-        conflict, searches = (
-            np.ones(n, dtype=bool),
-            _FEW_SEARCHES if n > _MANY_ROWS else _MOST_SEARCHES,
-        )
+        conflict = np.ones(n, dtype=bool)
+        searches = _FEW_SEARCHES if n > _MANY_ROWS else _MOST_SEARCHES
         pending = (
             [np.array([row]) for row in range(n)]
             if n <= searches

@@ -141,7 +141,8 @@ def ratio(top: Array, bottom: Array, otherwise: float) -> Array:
 
 def overshot(share: Array | float) -> Array:
     """Step past a root that is near one end of its segment, to leave the far end behind."""
-    near_start, near_end = _OVERSHOOT * share, 1 - _OVERSHOOT * (1 - share)
+    near_start = _OVERSHOOT * share
+    near_end = 1 - _OVERSHOOT * (1 - share)
     return np.where(
         share < _NEAR_AN_END, near_start, np.where(share > 1 - _NEAR_AN_END, near_end, share)
     )

@@ -96,12 +96,14 @@ def _options(
 ) -> tuple[Array, Array, Array]:
     bracket, decides = candidate.bracket, candidate.decides
     low, high = bracket.low.cutoffs(pool), bracket.high.cutoffs(pool)
-    cheap, dear = bracket.low.screening_prices(pool), bracket.high.screening_prices(pool)
+    cheap = bracket.low.screening_prices(pool)
+    dear = bracket.high.screening_prices(pool)
     may_pay = responder.value_bound(rows, low) + (high - low) >= cheap
     near = np.flatnonzero(may_pay if decides else pool.screenable)
     tails = Tails(*pool.tail(near, high[near]), *pool.tail(near, low[near]))
 
-    may_decline, may_fund = (pool.mean <= high) | (not decides), (pool.mean > low) | (not decides)
+    may_decline = (pool.mean <= high) | (not decides)
+    may_fund = (pool.mean > low) | (not decides)
     # Screening is of no use if every result leads to the same decision.
     sometimes = tails.chance_with_ties < 1 - _NEGLIGIBLE
     strict = (tails.chance > _NEGLIGIBLE) & (tails.chance < 1 - _NEGLIGIBLE)

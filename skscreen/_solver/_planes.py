@@ -46,7 +46,8 @@ class Planes:
     def __init__(self, goal: Goal, start: Proposal | None, step: float) -> None:
         self.goal, limits, unit = goal, goal.limits, goal.dual_units
         if start is None:
-            self.centre, self.radius = unit * (limits.is_exact | limits.is_budget), unit / 2
+            self.centre = unit * (limits.is_exact | limits.is_budget)
+            self.radius = unit / 2
         else:
             self.centre = start.duals
             self.radius = step * (_WARM_RADIUS * start.duals + unit / _WARM_RADIUS)

@@ -41,7 +41,8 @@ class Program:
     def linear_program(self, goal: Goal) -> LinearProgram:
         """State the program for the goal, or an eased one, with coefficients near 1."""
         objective, supplied = self._effects()
-        room, entries = goal.limits.slack(self._starting_totals()), supplied.tocoo()
+        room = goal.limits.slack(self._starting_totals())
+        entries = supplied.tocoo()
         row, variable, use = entries.row, entries.col, -entries.data
 
         # A bundle far larger than a limit is measured in smaller units.
@@ -81,10 +82,12 @@ class Program:
         variable_of = np.full((len(OPTIONS), len(self.bundle_start)), -1)
         variable_of[self.to_option, self.of_bundle] = np.arange(n)
         # Peers put one variable in several cells, so changes are added up for each such pair.
-        pairs, changes = [np.zeros(0, dtype=np.intp)], [Amounts.of(0).array]
+        pairs = [np.zeros(0, dtype=np.intp)]
+        changes = [Amounts.of(0).array]
         for option in np.unique(self.to_option):
             variable = variable_of[option, self.bundle]
-            rows, variable = self.undecided[variable >= 0], variable[variable >= 0]
+            rows = self.undecided[variable >= 0]
+            variable = variable[variable >= 0]
             pool = self.pool[rows]
             after, before = (
                 self.menu.outcome(rows, x) for x in (np.full(len(rows), option), self.start[rows])
@@ -93,10 +96,8 @@ class Program:
             found, pair = np.unique(variable * n_cells + pool.part, return_inverse=True)
             pairs.append(found)
             changes.append(change.summed_by(pair, len(found)).array)
-        (variable, cell), change = (
-            np.divmod(np.concatenate(pairs), n_cells),
-            Amounts(np.hstack(changes)),
-        )
+        variable, cell = np.divmod(np.concatenate(pairs), n_cells)
+        change = Amounts(np.hstack(changes))
         columns = self.goal.limits.columns(change, cell).tocoo()
         # SciPy 1.13.0 adds up repeated entries only on the way from this format.
         supplied = sparse.coo_array(
@@ -144,7 +145,8 @@ class Program:
     def _outright(self, rows: slice, share: Array, column: Array, tie: Array) -> Array:
         """Return the chance of an allocation with no result, whether unscreened or silent."""
         pool = self.pool[rows]
-        skipped, funded = share[~SCREENS].sum(axis=0), share[~SCREENS & FUNDS_UNSEEN].sum(axis=0)
+        skipped = share[~SCREENS].sum(axis=0)
+        funded = share[~SCREENS & FUNDS_UNSEEN].sum(axis=0)
         outright = _part_of(funded, skipped)[column]
         at = np.flatnonzero(share[SCREENS].sum(axis=0)[column])
         pool, column = pool[at], column[at]

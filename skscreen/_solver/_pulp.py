@@ -49,7 +49,9 @@ def solve_with_pulp(
     model.setObjective(
         expression(list(zip(x, (-_OBJECTIVE_SIZE * objective).tolist(), strict=True)))
     )
-    columns, values, ends = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
+    columns = matrix.indices.tolist()
+    values = matrix.data.tolist()
+    ends = matrix.indptr.tolist()
     for i, bound in enumerate(limit.tolist()):
         terms = [(x[columns[k]], values[k]) for k in range(ends[i], ends[i + 1])]
         if terms:

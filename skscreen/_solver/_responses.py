@@ -70,7 +70,8 @@ class Responder:
         """Return the totals when each applicant gets the best action at some prices."""
         totals = Amounts.of(self.n_cells)
         for rows, part in self.chunks:
-            cutoff, price = prices.cutoffs(part), prices.screening_prices(part)
+            cutoff = prices.cutoffs(part)
+            price = prices.screening_prices(part)
             allocations = (part.mean > cutoff).astype(float)
             utility, screenings = allocations * part.mean, np.zeros(len(part))
 

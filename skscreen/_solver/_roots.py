@@ -54,7 +54,8 @@ class Roots:
         )  # stands in for zero, where a floor's price is infinite
 
         # Each cell's highest floor. Of two equal ones, an exact target takes the price.
-        self.floor, self.floor_row = np.full(limits.n_parts, -np.inf), np.full(limits.n_parts, -1)
+        self.floor = np.full(limits.n_parts, -np.inf)
+        self.floor_row = np.full(limits.n_parts, -1)
         floors = limits.entries[~limits.is_budget[limits.entries.row]]
         floors = floors[np.lexsort([limits.is_exact[floors.row], limits.required[floors.row]])]
         for cell, row in zip(floors.part.tolist(), floors.row.tolist(), strict=True):

@@ -94,7 +94,8 @@ class Search:
         if len(self.history) == 1 and n >= _STRIDE * max(
             _FEWEST_COARSE, _FEWEST_IN_A_CELL * n_cells
         ):
-            coarse, step = self.responder.coarse(_STRIDE), _COLD_STEP / np.sqrt(n / n_cells)
+            coarse = self.responder.coarse(_STRIDE)
+            step = _COLD_STEP / np.sqrt(n / n_cells)
             with suppress(SolverError):
                 # Its prices are off by a part of `step` anyway, and so its bound by the square.
                 enough = max(AIMED_GAP, (step / 4) ** 2)
@@ -145,7 +146,8 @@ class _Progress:
         if found is not None and (self.best is None or found.gap < self.best.gap):
             improved |= self.best is None or found.gap < _PROGRESS * self.best.gap
             self.best = found
-        self.passes, self.waited = self.passes + 1, 0 if improved else self.waited + 1
+        self.passes = self.passes + 1
+        self.waited = 0 if improved else self.waited + 1
 
     def is_over(self) -> bool:
         """Tell whether the gap is small enough, or will not get any smaller."""

@@ -62,10 +62,8 @@ def best_solution(
     else:
         outcome = _best_of_grid(run(candidates), responder, found)
     # An exact target's utility is left out of the goal, but counts for the plan.
-    duals, bound = (
-        marginal_duals(search, goal, found) - goal.limits.is_exact,
-        found.bound + goal.targets,
-    )
+    duals = marginal_duals(search, goal, found) - goal.limits.is_exact
+    bound = found.bound + goal.targets
     del responder, search, run  # a large pool's arrays make room for the plan's
     return Solution(outcome.policy.for_members(member), outcome.bracket[cell], duals, bound)
 

@@ -59,7 +59,8 @@ def _try(responder: Responder, goal: Goal, candidate: Candidate, solver: Any) ->
 def _trim(pool: Pool, goal: Goal, policy: Policy) -> tuple[Policy, Amounts]:
     """Recompute the totals from the policy, and thin it wherever it passes a cap or a target."""
     limits, totals = goal.limits, policy.totals(pool, goal.limits.n_parts)
-    used, bound = np.abs(limits.supplied(totals)), np.abs(limits.required)
+    used = np.abs(limits.supplied(totals))
+    bound = np.abs(limits.required)
     over = (limits.is_cap & (used > bound * (1 + ROUNDING))) | (
         limits.is_exact & (used > bound * (1 + LP))
     )

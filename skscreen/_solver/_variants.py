@@ -63,7 +63,8 @@ class Variants:
 
     def at_edge(self, statement: Statement, row: Row) -> float:
         """Return the most that a floor can measure, or the least that a cap can."""
-        goal, reward = self._goal(statement), self._alone(statement, row).rates(np.ones(1))
+        goal = self._goal(statement)
+        reward = self._alone(statement, row).rates(np.ones(1))
         found = self.search.run(Goal(reward, goal.limits, goal.size), _END)
         return self._measure(statement, row, self._totals(found, statement))
 
@@ -111,7 +112,8 @@ class Variants:
 
     def _goal(self, statement: Statement) -> Goal:
         check_targets(statement.limits)
-        limits, size = statement.limits.on_cells(self.cell), self.search.responder.size
+        limits = statement.limits.on_cells(self.cell)
+        size = self.search.responder.size
         return Goal.utility(limits, size, statement.net_of_screening)
 
     def _alone(self, statement: Statement, row: Row) -> Limits:

@@ -31,7 +31,9 @@ def values_apart(values: Array) -> list[float]:
 def _apart_at_one_end(values: Array, counts: Array) -> int:
     """Count how many of the sorted distinct values, from the first on, stand apart."""
     for taken in range(min(_MOST_CODES, len(values) - 2), 0, -1):
-        apart, rest, repeated = values[:taken], values[taken:], counts[:taken] >= _REPEATED
+        apart = values[:taken]
+        rest = values[taken:]
+        repeated = counts[:taken] >= _REPEATED
         customary = np.array([looks_like_a_code(value) for value in apart])
         # A minus sign marks a code only where nothing else has one.
         customary &= (apart > 0) | (rest.min() >= 0) | [looks_like_a_code(-x) for x in apart]

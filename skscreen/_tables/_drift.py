@@ -63,7 +63,8 @@ class Slots:
         binned = values[values != 0] if skips_zero else values
         cuts = np.unique(_below(binned[len(binned) * np.arange(1, _BINS) // _BINS]))
         low, high = _below(values[0]), -_below(-values[-1])
-        far_low, far_high = low - _FAR * (high - low), high + _FAR * (high - low)
+        far_low = low - _FAR * (high - low)
+        far_high = high + _FAR * (high - low)
         if values[0] >= 0 and reading.dates is None:  # then a minus sign is a code or a mistake
             far_low = max(far_low, _below(np.float64(0)))
         points = [(x, GAP) for x in reading.codes] + [(0.0, ZERO)] * bool(skips_zero)
@@ -141,7 +142,8 @@ class Profile:
         slots = {
             name: Slots.fit(readings[name], x[weights[name] > 0]) for name, x in values.items()
         }
-        shares, sizes = np.zeros((len(values), _SLOTS, width)), np.zeros((len(values), width))
+        shares = np.zeros((len(values), _SLOTS, width))
+        sizes = np.zeros((len(values), width))
         for j, (name, cells) in enumerate(values.items()):
             slot, weight = slots[name](cells), weights[name]
             if isinstance(readings[name], Category):
@@ -152,7 +154,8 @@ class Profile:
             squares = np.bincount(reference, weight**2, width)
             mass[:, 0], squares[0] = mass.sum(axis=1), squares.sum()
             mass[:, squares == 0], squares[squares == 0] = mass[:, :1], squares[0]
-            shares[j], sizes[j] = mass / mass.sum(axis=0), mass.sum(axis=0) ** 2 / squares
+            shares[j] = mass / mass.sum(axis=0)
+            sizes[j] = mass.sum(axis=0) ** 2 / squares
         return cls(slots, {name: j for j, name in enumerate(values)}, shares, sizes, reference_of)
 
     def compare(
@@ -170,7 +173,8 @@ class Profile:
         found = shares[1] - usual > _LARGE
         if found.any():
             sizes = np.ones((2, len(at), len(FAULTS)))
-            sizes[0], sizes[1] = 1 / (mix**2 / self.sizes[at]).sum(axis=1, keepdims=True), n
+            sizes[0] = 1 / (mix**2 / self.sizes[at]).sum(axis=1, keepdims=True)
+            sizes[1] = n
             sizes[:, :, FAULTS.index("shifted")] *= binned
             sizes[0, :, FAULTS.index("far out of range")] *= _FAR
             tests = len(at) * np.array([1, 1, 1, _STRETCHES])

@@ -45,7 +45,8 @@ class NumberEncoding:
         has_gaps = 0 < int(np.isnan(values).sum()) < len(values)
         if not len(known):
             return cls(reading, 0.0, (0.0, 0.0), has_gaps)
-        median, bounds = float(np.median(known)), (float(known.min()), float(known.max()))
+        median = float(np.median(known))
+        bounds = (float(known.min()), float(known.max()))
         if bounds[0] == bounds[1]:
             return cls(reading, median, bounds, has_gaps)
         centred, width = known - median, None

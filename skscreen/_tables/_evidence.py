@@ -76,7 +76,8 @@ def differences(
             fault = "other units" if _is_rescaled(reading, slots, values) else "shifted"
             evidence = f"mostly runs from {seen}, but in the pilot from {usual}"
         else:
-            fault, evidence = "out of range", _outside(reading, slots, values, pool["out of range"])
+            fault = "out of range"
+            evidence = _outside(reading, slots, values, pool["out of range"])
         yield Difference(name, fault, evidence, figures)
 
 

@@ -144,5 +144,6 @@ def repeated_people(schema: Schema, rows: Rows) -> Iterator[str]:
 def _has_twin(values: Array, surprise: Array, row: int) -> bool:
     """Tell whether another row has most of this row's values, and no crowd of rows does."""
     agreement = np.delete(surprise @ (values == values[:, row, None]), row)
-    best, crowd = agreement.max(), np.partition(agreement, -_MOST_ROWS)[-_MOST_ROWS]
+    best = agreement.max()
+    crowd = np.partition(agreement, -_MOST_ROWS)[-_MOST_ROWS]
     return bool(best > crowd + _LEAD and best > _MOST_OF_A_ROW * surprise.sum())

@@ -47,7 +47,9 @@ class Roles:
         if applicant_id is not None:
             applicant_id = known_column(table, applicant_id, "applicant_id", withheld)
 
-        columns, hidden, later = list(table.frame.columns), {*ignored, applicant_id}, set(withheld)
+        columns = list(table.frame.columns)
+        hidden = {*ignored, applicant_id}
+        later = set(withheld)
         features = [name for name in columns if name not in hidden]
         revealed = [name for name in features if name in later]
         if withheld and not revealed:

@@ -70,7 +70,8 @@ class Schema:
 
     def raw_types(self, frame: pd.DataFrame, screened: Array, seed: int) -> dict[Hashable, RawType]:
         """Record the type of each feature, with examples from the rows that have it."""
-        rng, revealed = np.random.default_rng(seed), set(self.roles.revealed)
+        rng = np.random.default_rng(seed)
+        revealed = set(self.roles.revealed)
         return {
             name: RawType.of(
                 frame[name][screened] if name in revealed else frame[name],

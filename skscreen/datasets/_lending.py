@@ -43,7 +43,8 @@ def make_lending(
     >>> data.X_pool.shape, data.screening_features
     ((50, 11), ['bills_paid', 'rent_paid', 'bank_account'])
     """
-    n_pilot, n_pool = as_count(n_pilot, "n_pilot"), as_count(n_pool, "n_pool")
+    n_pilot = as_count(n_pilot, "n_pilot")
+    n_pool = as_count(n_pool, "n_pool")
     rng = as_generator(random_state)
     X, chance = _applicants(n_pilot + n_pool, rng)
     y = pd.Series((rng.random(len(X)) < chance).astype(int), X.index, name="repaid")

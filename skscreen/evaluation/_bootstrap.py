@@ -36,7 +36,9 @@ class _Linear:
 
     @classmethod
     def of(cls, folds: Sequence[Placed], n_clusters: int, n_groups: int) -> _Linear:
-        own, uses, exchanges = sparse.csr_array((n_clusters, n_groups)), [], []
+        own = sparse.csr_array((n_clusters, n_groups))
+        uses = []
+        exchanges = []
         for fold in folds:
             part, n = fold.influence.centred(), len(fold.cluster)
             at = fold.cluster, fold.groups[part.group]

@@ -193,7 +193,9 @@ def frontier(
     if values is None:
         # A floor of zero tells the group apart, and is the row whose range is sought.
         marked = statement_of(free.replace(constraints=[*others, kind(group, at_least=0)]))
-        variants, row, statement = Variants(marked), marked.limits.rows[-1], statement_of(free)
+        variants = Variants(marked)
+        row = marked.limits.rows[-1]
+        statement = statement_of(free)
         low, high = 0.0, variants.at_edge(statement, row)
         if floored and measure == "utility":
             low = variants.at_optimum(statement, row)
@@ -243,7 +245,8 @@ def budget_curve(
     if values is None:
         ample = statement_of(problem.replace(budget=None))
         variants = Variants(ample)
-        low, high = variants.least_cost(ample), variants.saturating_cost(ample)
+        low = variants.least_cost(ample)
+        high = variants.saturating_cost(ample)
         values = _spread(low, high, n_points, only=round_toward(low, 1, _DIGITS))
     at = partial(_with_budget, problem)
     return Curve(_trace(at, values, "budget", n_jobs, verbose), None, at, problem)
@@ -275,7 +278,8 @@ def _with_budget(problem: Problem, budget: float) -> Problem:
 def _spread(low: float, high: float, n_points: int, *, only: float) -> Array:
     """Space points evenly, with the ends rounded inward. If no range is left, give `only`."""
     n_points = as_count(n_points, "n_points", minimum=2)
-    low, high = round_toward(low, 1, _DIGITS), round_toward(high, -1, _DIGITS)
+    low = round_toward(low, 1, _DIGITS)
+    high = round_toward(high, -1, _DIGITS)
     return np.linspace(low, high, n_points) if low < high else np.array([only])
 
 

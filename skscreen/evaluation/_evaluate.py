@@ -88,7 +88,8 @@ def evaluate(
     True
     """
     check_confidence(confidence)
-    n_bootstrap, rng = as_count(n_bootstrap, "n_bootstrap", minimum=2), as_generator(random_state)
+    n_bootstrap = as_count(n_bootstrap, "n_bootstrap", minimum=2)
+    rng = as_generator(random_state)
     judge = _judge_of(allocator, X, y, sample_weight, groups)
     options: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose}
     if isinstance(cv, str) and cv == "prefit":
@@ -109,7 +110,8 @@ def evaluate(
 
 def _judge_of(estimator: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -> Judge:
     """Read the pilot as `fit` would, so that its rows can be dealt out by position."""
-    table, allocators = Table.read(X, "pilot"), list[ScreeningAllocator]()
+    table = Table.read(X, "pilot")
+    allocators = list[ScreeningAllocator]()
     sized = with_pool_size(estimator, len(table), allocators)
     ids = read_ids(table, _id_column(allocators, table))
     y = read_y(by_id(y, table, ids, "y"), table)

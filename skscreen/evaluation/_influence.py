@@ -62,7 +62,9 @@ def by_row(trial: Trial) -> Totals[Array]:
 
 def influences(trial: Trial) -> Totals[Influence]:
     """Return each row's influence on each total."""
-    own, screening, blind = by_row(trial), trial.with_screening, trial.without_screening
+    own = by_row(trial)
+    screening = trial.with_screening
+    blind = trial.without_screening
     group, n_groups = trial.statement.pool.part, len(trial.statement.groups)
 
     def influence(own: Array, earnings: Earnings, use: Amounts) -> Influence:

@@ -49,7 +49,8 @@ class Tally:
         self, cluster: Array, size: int, rng: np.random.Generator, options: dict[str, Any]
     ) -> Totals[Array]:
         """Draw how far each total could be off, as (size, n_groups + 1), for three reasons."""
-        n_groups, groups = len(self.labels), [self._groups(x.sums.labels) for x in self.folds]
+        n_groups = len(self.labels)
+        groups = [self._groups(x.sums.labels) for x in self.folds]
         # 1. Other held-out rows.
         placed = [
             [Placed(x, cluster[fold.rows], at) for x in fold.influences]

@@ -97,10 +97,8 @@ class PilotDisplay(Display):
         distribution = model.distribution(
             pilot.mean[rows], pilot.std[rows], pilot.group.learned[rows], 0.0, 1.0
         )
-        result, weight = (
-            model.scale.to_y(pilot.result[rows]),
-            pilot.weight[rows] / pilot.weight[rows].sum(),
-        )
+        result = model.scale.to_y(pilot.result[rows])
+        weight = pilot.weight[rows] / pilot.weight[rows].sum()
         edges = np.histogram_bin_edges(np.r_[result, distribution.mean], bins)
         # The outer bins take the tails.
         above = [weight @ distribution.tail(edge)[0] for edge in edges[1:-1]]

@@ -66,8 +66,12 @@ class ScreeningDisplay(Display):
 
     def _draw(self, ax: Any, units: Units) -> None:
         problem, solution = self.plan.problem, solution_of(self.plan)
-        pool, policy, prices = statement_of(problem).pool, solution.policy, solution.bracket.middle
-        group, cutoff, line = pool.part, prices.cutoffs(pool), np.zeros(len(problem.group_labels))
+        pool = statement_of(problem).pool
+        policy = solution.policy
+        prices = solution.bracket.middle
+        group = pool.part
+        cutoff = prices.cutoffs(pool)
+        line = np.zeros(len(problem.group_labels))
         line[group] = cutoff
         if np.ptp(pool.allocation_cost) == 0 and (line[group] == cutoff).all():
             x, label = pool.mean, f"Pre-screening estimate ({units.utility})"

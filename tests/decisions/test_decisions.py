@@ -75,10 +75,8 @@ def test_allocate_matches_exhaustive_search(batch):
                 [GroupUtility(0, at_least=900), GroupUtility(2, at_least=800), GroupCount(0, 2, 3)],
             ][seed % 4],
         )
-        screened, revealed = (
-            rng.random(n) < 0.7,
-            np.round(rng.normal(300, 500, n), -2 if seed % 2 else 3),
-        )
+        screened = rng.random(n) < 0.7
+        revealed = np.round(rng.normal(300, 500, n), -2 if seed % 2 else 3)
         revealed[0] = np.nan
         value = np.where(screened & ~np.isnan(revealed), revealed, problem.distribution.mean)
         plan = solve(problem, solver="highs")
@@ -226,10 +224,8 @@ def labelled():
 
 def test_series_are_aligned_or_refused(labelled):
     index = labelled.problem.index
-    screened, revealed = (
-        pd.Series(labelled.draw_screening(0), index),
-        pd.Series(EXAMPLE_RESULTS, index),
-    )
+    screened = pd.Series(labelled.draw_screening(0), index)
+    revealed = pd.Series(EXAMPLE_RESULTS, index)
     expected = labelled.apply(screened.to_numpy(), EXAMPLE_RESULTS)
     assert_array_equal(
         labelled.apply(screened[::-1], revealed.sample(frac=1, random_state=0)), expected

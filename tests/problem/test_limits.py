@@ -128,10 +128,8 @@ def test_simulation_confirms_silence_fees_and_bad_outcomes():
 
 
 def test_weights_equal_repeated_rows_and_draw_no_lottery():
-    weights, limits = (
-        np.arange(13) % 4,
-        [AllocationRatio(RICH, THIN, 0.8), ScreeningCount(3, NORTH)],
-    )
+    weights = np.arange(13) % 4
+    limits = [AllocationRatio(RICH, THIN, 0.8), ScreeningCount(3, NORTH)]
     rows = np.repeat(np.arange(13), weights)
     weighted, paper = solve(example(weights=weights, constraints=limits)), make_paper_example()
     copied = Problem(

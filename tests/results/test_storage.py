@@ -113,11 +113,9 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
 
 
 def test_a_flipped_byte_never_gives_another_plan(tmp_path):
-    path, content, expected = (
-        tmp_path / "file.npz",
-        FIXTURE.read_bytes(),
-        Plan.load(FIXTURE).to_frame(),
-    )
+    path = tmp_path / "file.npz"
+    content = FIXTURE.read_bytes()
+    expected = Plan.load(FIXTURE).to_frame()
     for position in range(0, len(content), 23):
         path.write_bytes(
             content[:position] + bytes([content[position] ^ 0x55]) + content[position + 1 :]

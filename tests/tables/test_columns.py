@@ -115,10 +115,8 @@ def test_readings_are_shown_and_can_be_overruled():
 
 def villages(n, seed, n_levels):
     rng = np.random.default_rng(seed)
-    effect, village = (
-        np.random.default_rng(0).normal(0, 1.4, n_levels),
-        rng.integers(n_levels, size=n),
-    )
+    effect = np.random.default_rng(0).normal(0, 1.4, n_levels)
+    village = rng.integers(n_levels, size=n)
     table = pd.DataFrame({"village": [f"0{v}" for v in village], "record": rng.normal(size=n)})
     chance = expit(effect[village] + 0.5 * table["record"].to_numpy())
     return table, (rng.random(n) < chance).astype(int), chance, village

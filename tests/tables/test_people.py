@@ -24,10 +24,8 @@ def repeaters(n, loans, seed):
     """People who come back, with a new amount and the same outcome. The record tells nothing."""
     rng = np.random.default_rng(seed)
     table = pd.DataFrame(rng.normal(size=(n, 3)), columns=["income", "age", "record"])
-    chance, who = (
-        expit(0.8 * table["income"].to_numpy()),
-        rng.permutation(np.repeat(range(n), loans)),
-    )
+    chance = expit(0.8 * table["income"].to_numpy())
+    who = rng.permutation(np.repeat(range(n), loans))
     table = table.iloc[who].reset_index(drop=True).assign(amount=rng.random(len(who)), who=who)
     return table, (rng.random(n) < chance)[who], chance[who]
 

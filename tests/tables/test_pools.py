@@ -126,10 +126,8 @@ def test_pools_like_the_pilot_seldom_warn():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PoolWarning)
         for seed, n_pilot in enumerate([80, 150, 300, 600] * 2):
-            fitted, (pools, _) = (
-                simple().fit(*awkward(n_pilot, seed)),
-                awkward(sum(sizes), 99 + seed),
-            )
+            fitted = simple().fit(*awkward(n_pilot, seed))
+            pools, _ = awkward(sum(sizes), 99 + seed)
             for end, size in zip(np.cumsum(sizes), sizes, strict=True):
                 fitted.problem(pools[end - size : end])
     assert len(caught) < 0.01 * 8 * len(sizes)
