@@ -12,6 +12,8 @@ import pandas as pd
 
 from ._validation import Array, check_length, plain
 
+_MANY_SHARED = 0.3  # of two tables' row labels. Unrelated tables share fewer by chance
+
 
 class Coded(NamedTuple):
     """Groups, by number."""
@@ -104,8 +106,16 @@ def not_among(label: Any, labels: Sequence[Hashable], subject: str, among: str) 
 
 def listing(labels: Sequence[Any], most: int = 40) -> str:
     """List labels for a message."""
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(repr(plain(label)) for label in labels[:most]) + more
+    return ", ".join(repr(plain(label)) for label in labels[:most]) + _and_more(len(labels) - most)
+
+
+def first_few(phrases: Sequence[str], most: int, separator: str) -> str:
+    """Join phrases for a message, and count those beyond the first few."""
+    return separator.join(phrases[:most]) + _and_more(len(phrases) - most)
+
+
+def _and_more(count: int) -> str:
+    return f" and {count:,} more" if count > 0 else ""
 
 
 def index_of(values: Any) -> pd.Index | None:
@@ -126,9 +136,8 @@ def check_order(values: Any, index: pd.Index | None, name: str, owner: str) -> N
     same_labels = len(ours) == len(theirs) == len(own)
     # A fold of a reordered table shares only some labels. A fresh 0, 1, 2, ... labels nothing.
     fresh = any(labels.equals(pd.RangeIndex(len(own))) for labels in (own, index))
-    overlaps = (
-        not fresh and len(ours) > 0.3 * len(own) and not ours.unique().equals(theirs.unique())
-    )
+    shares_many = not fresh and len(ours) > _MANY_SHARED * len(own)
+    overlaps = shares_many and not ours.unique().equals(theirs.unique())
     if same_labels or overlaps:
         row = int(np.argmax(own.to_numpy() != index.to_numpy()))
         raise ValueError(

@@ -7,36 +7,43 @@ import datetime
 import decimal
 import uuid
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ._validation import Array, plain
 
+
+class _Codec(NamedTuple):
+    kind: type
+    write: Callable[[Any], Any]
+    read: Callable[[Any], Any]
+
+
 # Subclasses come before their parents.
-_TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "na": (type(pd.NA), lambda _: None, lambda _: pd.NA),
-    "nat": (type(pd.NaT), lambda _: None, lambda _: pd.NaT),
-    "tuple": (tuple, lambda x: list(map(encode, x)), lambda x: tuple(map(decode, x))),
-    "list": (list, lambda x: list(map(encode, x)), lambda x: list(map(decode, x))),
-    "mapping": (dict, lambda x: encode(list(x.items())), lambda x: dict(decode(x))),
-    "timestamp": (datetime.datetime, lambda x: x.isoformat(), pd.Timestamp),
-    "date": (datetime.date, lambda x: x.isoformat(), datetime.date.fromisoformat),
-    "timedelta": (datetime.timedelta, lambda x: pd.Timedelta(x).isoformat(), pd.Timedelta),
-    "period": (
+_TYPES = {
+    "na": _Codec(type(pd.NA), lambda _: None, lambda _: pd.NA),
+    "nat": _Codec(type(pd.NaT), lambda _: None, lambda _: pd.NaT),
+    "tuple": _Codec(tuple, lambda x: list(map(encode, x)), lambda x: tuple(map(decode, x))),
+    "list": _Codec(list, lambda x: list(map(encode, x)), lambda x: list(map(decode, x))),
+    "mapping": _Codec(dict, lambda x: encode(list(x.items())), lambda x: dict(decode(x))),
+    "timestamp": _Codec(datetime.datetime, lambda x: x.isoformat(), pd.Timestamp),
+    "date": _Codec(datetime.date, lambda x: x.isoformat(), datetime.date.fromisoformat),
+    "timedelta": _Codec(datetime.timedelta, lambda x: pd.Timedelta(x).isoformat(), pd.Timedelta),
+    "period": _Codec(
         pd.Period,
         lambda x: [x.ordinal, x.freqstr],
         lambda x: pd.Period(ordinal=x[0], freq=x[1]),
     ),
-    "interval": (
+    "interval": _Codec(
         pd.Interval,
         lambda x: encode((x.left, x.right, x.closed)),
         lambda x: pd.Interval(*decode(x)),
     ),
-    "bytes": (bytes, bytes.hex, bytes.fromhex),
-    "decimal": (decimal.Decimal, str, decimal.Decimal),
-    "uuid": (uuid.UUID, str, uuid.UUID),
+    "bytes": _Codec(bytes, bytes.hex, bytes.fromhex),
+    "decimal": _Codec(decimal.Decimal, str, decimal.Decimal),
+    "uuid": _Codec(uuid.UUID, str, uuid.UUID),
 }
 
 
@@ -59,7 +66,7 @@ def decode(stored: Any) -> Any:
     if not isinstance(stored, dict):
         return stored
     ((tag, value),) = stored.items()
-    return _TYPES[tag][2](value)
+    return _TYPES[tag].read(value)
 
 
 class Labels:

@@ -101,7 +101,7 @@ class Applicants:
 
     def labels(self) -> Array:
         """Return each row's group label."""
-        return np.fromiter(self.groups.labels, dtype=object, count=len(self.groups))[self.codes]
+        return np.fromiter(self.groups.labels, dtype=object)[self.codes]
 
     def results(self, among: Array | None, purpose: str) -> Results:
         """Read the screening results of some rows, or of all."""

@@ -22,9 +22,6 @@ _NEEDED = (
     "screening_cost",
     "allocation_cost",
 )
-_REASONS = np.array(
-    ["below cutoff", "above cutoff", "at the margin", "limit reached"], dtype=object
-)
 
 
 class Verdicts(NamedTuple):
@@ -43,11 +40,9 @@ def table_of(
 ) -> pd.DataFrame:
     """Tabulate decisions, with all that `Rule.after` needs to count them."""
     estimate = np.where(np.isnan(x.revealed), pool.mean, x.revealed)
-    reason = np.select(
-        [x.wanted & ~x.allocated, (x.chance % 1 > 0) | (x.wanted != (estimate > x.cutoff))],
-        [3, 2],
-        x.wanted,
-    )
+    reason = np.where(x.wanted, "above cutoff", "below cutoff").astype(object)
+    reason[(x.chance % 1 > 0) | (x.wanted != (estimate > x.cutoff))] = "at the margin"
+    reason[x.wanted & ~x.allocated] = "limit reached"
     columns = {
         "allocated": x.allocated,
         "screened": x.screened,
@@ -61,7 +56,7 @@ def table_of(
         "spent": x.screened * pool.screening_cost + x.allocated * pool.allocation_cost,
         "group": groups,
         "decision": decision_names(x.screened, x.allocated),
-        "reason": _REASONS[reason],
+        "reason": reason,
         "ticket": tickets,
     }
     return pd.DataFrame(columns, index=index)

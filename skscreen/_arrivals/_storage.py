@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,6 @@ from ._ledger import Ledger
 from ._period import Period
 from ._tariff import SHARES, Tariff
 
-VERSION = 2  # a rule's file holds a plan's, and so follows its versions
-
 
 def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str, str]) -> None:
     """Write a period, with the marks of the model and the terms that its prices are for."""
@@ -27,9 +24,7 @@ def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str,
         "totals": ledger.totals.array,
         "counted": ledger.counted,
         "awaiting": ledger.awaiting,
-        "current_rules": np.array(
-            [_storage.table_of(getattr(tariff.bracket, x.name)) for x in fields(Bracket)]
-        ),
+        "current_rules": np.array([_storage.table_of(x) for x in tariff.bracket.sides]),
         "tie_shares": np.array([getattr(tariff, name) for name in SHARES]),
     }
     _archive.write(path, header | {"format": "skscreen-rule", "made_by": made_by}, arrays)
@@ -56,4 +51,5 @@ def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict
         period = Period(reference, opening, ledger, Tariff(bracket, *shares), solver)
         return period, dict(archive.header["made_by"])
 
-    return _archive.read(path, "rule", VERSION, parse)
+    # A rule's file holds a plan's, and so follows its versions.
+    return _archive.read(path, "rule", _storage.VERSION, parse)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._labels import members_of
+from .._labels import first_few, members_of
 from .._results._printing import number
 from .._results._tables import row_values
 from .._tolerances import CAP
@@ -64,13 +64,9 @@ def warn_of_trouble(before: Period, after: Period, shortfall: Array) -> None:
 
 
 def _named(period: Period, marked: Array, amounts: Array) -> str:
-    rows, which = period.reference.limits.rows, np.flatnonzero(marked)
-    names = [
-        rows[i].name
-        + " with its margin" * bool(rows[i].margin)
-        + f" by {number(amounts[i])}" * (not rows[i].per)
-        for i in which[:_MOST_NAMED]
-    ]
-    return "; ".join(names) + f", and {len(which) - _MOST_NAMED:,} more" * (
-        len(which) > _MOST_NAMED
-    )
+    """Name some rows, each with its amount. That of a rate would mean nothing."""
+    names = []
+    for i in np.flatnonzero(marked):
+        row = period.reference.limits.rows[i]
+        names.append(row.aim_name if row.per else f"{row.aim_name} by {number(amounts[i])}")
+    return first_few(names, _MOST_NAMED, "; ")

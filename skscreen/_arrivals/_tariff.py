@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -63,17 +63,11 @@ class Tariff:
         def joined(own: Array, theirs: Array) -> Array:
             return np.concatenate([own, theirs[..., own.shape[-1] :]], axis=-1)
 
-        sides = (
-            Prices(
-                Amounts(
-                    joined(*(getattr(x.bracket, side.name).per_unit.array for x in (self, other)))
-                )
-            )
-            for side in fields(Bracket)
-        )
-        return Tariff(
-            Bracket(*sides), *(joined(getattr(self, x), getattr(other, x)) for x in SHARES)
-        )
+        def prices(own: Prices, theirs: Prices) -> Prices:
+            return Prices(Amounts(joined(own.per_unit.array, theirs.per_unit.array)))
+
+        bracket = Bracket(*map(prices, self.bracket.sides, other.bracket.sides))
+        return Tariff(bracket, *(joined(getattr(self, x), getattr(other, x)) for x in SHARES))
 
     def screen_proba(self, pool: Pool) -> Array:
         """Return each applicant's probability of being screened."""

@@ -125,9 +125,8 @@ class Choice:
         if (is_rate := np.array([bool(row.per) for row in self.limits.rows], dtype=bool)).any():
             # A rate's bound is no amount, so take what its two sides come to for half the items.
             half = abs(self.totals(np.full(len(self), 0.5)))
-            scales[is_rate] = np.maximum(self.limits.unsigned.supplied(half) / 2, self.row_units)[
-                is_rate
-            ]
+            one_side = self.limits.unsigned.supplied(half) / 2
+            scales[is_rate] = np.maximum(one_side, self.row_units)[is_rate]
         return scales
 
     @cached_property

@@ -56,9 +56,7 @@ class Lottery:
                     counts.append(
                         CappedSet(np.unique(of_group[term.groups]), row.bound / term.factor)
                     )
-                elif (
-                    term.amount is Amount.SCREENING_COST
-                ):  # no cap on the count, but worth balancing
+                elif term.amount is Amount.SCREENING_COST:  # it caps no count, but is balanced
                     money.append(CappedSet(np.unique(of_group[term.groups]), np.inf))
         return cls(
             probability, stratum, int(of_group.max()) + 1, _nested(counts + money, uncertain)

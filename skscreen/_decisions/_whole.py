@@ -20,10 +20,8 @@ from ._integer import redecide
 from ._spending import Spending, spend
 
 SMALL_POOL = 60  # up to here, every applicant enters the integer program
-_MARGIN, _WIDE_MARGIN = (
-    48,
-    400,
-)  # applicants in the program at first, and if a floor is still missed
+_MARGIN = 48  # applicants in the program at first
+_WIDE_MARGIN = 400  # and if a floor is still missed
 _FEWEST_OF_A_SIDE = 4  # of each cell's funded and declined, while that keeps the program small
 _MOST_RESERVATIONS = 8  # rounds of `_reserve_for_floors`. Each settles most of the floors left
 

@@ -164,10 +164,10 @@ def calibrate(
     final = regression.fit(common, own, offset=(1 + trend[sample.group]) * earlier + signal)
     trend = trend + final.shared[1:].sum()  # there is no such term if the base has had its share
     if own is not None:
-        level, steeper, tilt = final.own.T
-        slope = np.maximum(1 + steeper, 0)
-        tilt = np.maximum(tilt, -np.abs(1 + trend))
-        level, trend = level - tilt * middle, trend + tilt
+        level, own_slope, own_trend = final.own.T
+        slope = np.maximum(1 + own_slope, 0)
+        own_trend = np.maximum(own_trend, -np.abs(1 + trend))
+        level, trend = level - own_trend * middle, trend + own_trend
     return Calibration(final.shared[0] + level, slope, trend, centre, blend)
 
 

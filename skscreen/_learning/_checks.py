@@ -30,10 +30,10 @@ def check_size(y: Array, has_outcomes: bool) -> None:
     """Check the y of the screened rows."""
     fewest = ENOUGH_ROWS if has_outcomes else _FEWEST_RESULTS
     if len(y) < fewest:
+        needed = "a screening result and an outcome" if has_outcomes else "a screening result"
         raise ValueError(
-            f"The pilot is too small: it has {len(y)} sample(s) with a screening result"
-            f"{' and an outcome' * has_outcomes}, and needs at least {fewest}. "
-            "Screen more applicants at random; a few hundred is a good start."
+            f"The pilot is too small: it has {len(y)} sample(s) with {needed}, and needs at least "
+            f"{fewest}. Screen more applicants at random; a few hundred is a good start."
         )
     values, counts = np.unique(y, return_counts=True)
     if len(values) == 1:

@@ -46,10 +46,8 @@ class PathModel:
         if self.path is None or sample.y.min() == sample.y.max():
             return replace(self, path=None)
         if not link.is_binary(sample.y):
-            link, sample = (
-                Link.IDENTITY,
-                replace(sample, y=link.score(sample.y, sample.mean(sample.y))),
-            )
+            sample = replace(sample, y=link.score(sample.y, sample.mean(sample.y)))
+            link = Link.IDENTITY
         effects, held_out = LevelEffects.fit(link, inputs.levels, sample)
         path = self.path
         if isinstance(path, Boosting):

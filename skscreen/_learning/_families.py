@@ -23,6 +23,7 @@ _CLIPPINGS = 6  # each at least halves what the last one left wrong
 _MOST_STRETCH = 1.5  # beyond this, a shape would be piled up at the bounds and be another shape
 # Families are compared where budgets put a cutoff: among the results, however tightly those lie.
 _SHARES_DECLINED = np.linspace(0.05, 0.95, 10)
+_ALL_OR_NOTHING = 0.02  # a concentration at which a beta is all but the outcome itself
 _FLAT = 1e-9  # a spread that is rounding
 
 
@@ -90,7 +91,7 @@ class Family:
             return Normal(zero + span * mean, np.abs(span) * std)
         if self.name == "beta":
             with np.errstate(divide="ignore", invalid="ignore"):
-                concentration = np.maximum(mean * (1 - mean) / std**2 - 1, 0.02)
+                concentration = np.maximum(mean * (1 - mean) / std**2 - 1, _ALL_OR_NOTHING)
             return Beta(mean, np.where(std > 0, concentration, np.inf), utility=(zero, one))
         if self.name == "bernoulli":
             results = np.where(std[:, None] > 0, [0, 1], mean[:, None])

@@ -48,11 +48,12 @@ class RawFeed:
         return frame if named else frame.to_numpy()
 
     def __str__(self) -> str:
-        constant = [name for name in self.columns if name in self.unrevealed]
-        before = f", with a constant in {listing(constant, 8)} before screening" * bool(constant)
-        hidden = self.schema.roles.hidden
-        without = f" (no model gets {listing(hidden, 8)}, so do not name that in it)" * bool(hidden)
-        return f"{Form.RAW.value} {listing(self.columns, 8)}{without}{before}"
+        text = f"{Form.RAW.value} {listing(self.columns, 8)}"
+        if hidden := self.schema.roles.hidden:
+            text += f" (no model gets {listing(hidden, 8)}, so do not name that in it)"
+        if constant := [name for name in self.columns if name in self.unrevealed]:
+            text += f", with a constant in {listing(constant, 8)} before screening"
+        return text
 
 
 @dataclass(frozen=True)

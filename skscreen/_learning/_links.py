@@ -12,6 +12,8 @@ from scipy import special
 from .._validation import Array
 
 _SMOOTHING = 0.01  # of a prediction toward the mean, which keeps 0 and 1 finite
+_NEVER = 1e-9  # stands in for a mean of 0, whose logarithm is infinite
+_FURTHEST = 25  # a score beyond this would round a chance to 1, which has no variance
 
 
 class Link(Enum):
@@ -27,7 +29,7 @@ class Link(Enum):
         if self is Link.IDENTITY:
             return np.asarray(prediction)
         inside = np.clip(prediction, 0, 1 if self is Link.LOGIT else None)
-        smooth = (1 - _SMOOTHING) * inside + _SMOOTHING * np.clip(mean, 1e-9, 1 - 1e-9)
+        smooth = (1 - _SMOOTHING) * inside + _SMOOTHING * np.clip(mean, _NEVER, 1 - _NEVER)
         return special.logit(smooth) if self is Link.LOGIT else np.log(smooth)
 
     def is_binary(self, y: Array) -> bool:
@@ -38,7 +40,7 @@ class Link(Enum):
         """Return to the target's scale."""
         if self is Link.IDENTITY:
             return score
-        score = np.clip(score, -25, 25)
+        score = np.clip(score, -_FURTHEST, _FURTHEST)
         return special.expit(score) if self is Link.LOGIT else np.exp(score)
 
     def variance(self, mean: Array) -> Array:

@@ -77,8 +77,13 @@ class Bracket:
         """Give the prices room."""
         return cls(Prices(middle.per_unit - radius), middle, Prices(middle.per_unit + radius))
 
+    @property
+    def sides(self) -> tuple[Prices, Prices, Prices]:
+        """The low, middle and high prices."""
+        return self.low, self.middle, self.high
+
     def __getitem__(self, parts: Array) -> Bracket:
-        return Bracket(self.low[parts], self.middle[parts], self.high[parts])
+        return Bracket(*(side[parts] for side in self.sides))
 
 
 def screening_values(chance: Array, utility: Array, mean: Array, cutoff: Array) -> Array:

@@ -52,6 +52,11 @@ class Row:
         return f"{self.subject} {self.sense.value} {amount(self.bound)}"
 
     @property
+    def aim_name(self) -> str:
+        """The same for its `aim`, in a warning."""
+        return f"{self.name} with its margin" if self.margin else self.name
+
+    @property
     def sign(self) -> int:
         """1 if more of the measure is safer, and -1 if less is."""
         return -1 if self.sense is Sense.AT_MOST else 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -49,9 +50,7 @@ class Statement:
         limits = limits if self.required is None else limits.requiring(self.required)
         object.__setattr__(self, "limits", limits)
         self._check_outcomes()
-        for target in (
-            row for row, is_exact in zip(limits.rows, limits.is_exact, strict=True) if is_exact
-        ):
+        for target in itertools.compress(limits.rows, limits.is_exact):
             for rival in rivals_of_a_target(limits, target.measure[0].groups):
                 kind = "the count floor" if rival.column == "count_floor" else "the limit"
                 raise ValueError(
@@ -104,13 +103,12 @@ class Statement:
                 f"The limit {name} needs to know what a bad outcome is. Pass utility=(if bad, if "
                 "good), so that a result can be read as a chance."
             )
-        if (
-            wrong := limits.parts_under(rows)[self.pool.part] & (outcomes.good <= outcomes.bad)
-        ).any():
+        wrong = limits.parts_under(rows)[self.pool.part] & (outcomes.good <= outcomes.bad)
+        if wrong.any():
             raise ValueError(
                 f"The limit {name} needs the good outcome to be worth more than the bad one, but "
-                f"in row {wrong.argmax()} it is not. Correct utility=(if bad, if good), or "
-                f"drop that row."
+                f"in row {wrong.argmax()} it is not. Correct utility=(if bad, if good), or drop "
+                "that row."
             )
 
 

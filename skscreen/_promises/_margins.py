@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._labels import first_few
 from .._problem import Solution, Statement
 from .._validation import Array, amount, round_toward
 from ..exceptions import InfeasibleError, SolverError
@@ -54,7 +55,8 @@ def _settle(statement: Statement, solve: Solve) -> Settled:
     for done in range(_MOST_ROUNDS):
         statement = replace(statement, margins=margins)
         solution = solve(statement, advise=False)
-        outlook = Outlook.of_plan(statement, solution)
+        totals = solution.policy.totals(statement.pool, len(statement.groups))
+        outlook = Outlook.of_plan(statement, solution, totals)
         short = np.zeros(len(rows), dtype=bool)
         for i in confident:
             prospect, confidence = outlook.prospect(i), rows[i].confidence
@@ -67,11 +69,9 @@ def _settle(statement: Statement, solve: Solve) -> Settled:
         if is_least and not short.any():
             return Settled(statement, solution)
         wanted = needed * (1 + _CLOSE / 2)
-        margins = (
-            wanted
-            if done < _FREE_ROUNDS
-            else np.where(short, np.maximum(wanted, margins * (1 + _CLOSE)), margins)
-        )
+        if done >= _FREE_ROUNDS:
+            wanted = np.where(short, np.maximum(wanted, margins * (1 + _CLOSE)), margins)
+        margins = wanted
     raise InfeasibleError
 
 
@@ -83,9 +83,8 @@ def _explanation(statement: Statement, solve: Solve) -> Iterator[str]:
         yield f"{error} That is in expectation."
     else:
         names = [f"{rows[i].name} with confidence {rows[i].confidence:g}" for i in confident]
-        more = f" and {len(names) - _MOST_HINTS:,} more" * (len(names) > _MOST_HINTS)
-        named = " and ".join(names[:_MOST_HINTS])
-        yield f"No plan meets {named}{more}, though one does in expectation."
+        named = first_few(names, _MOST_HINTS, " and ")
+        yield f"No plan meets {named}, though one does in expectation."
     for i in confident[:_MOST_HINTS]:
         if (best := _best_bound(statement, solve, int(i))) is not None:
             side = "at most" if rows[i].sign > 0 else "no lower than"

@@ -62,11 +62,9 @@ class _Part(NamedTuple):
     def worth(self, rates: Amounts) -> Array:
         """Return what one more unit of each applicant's utility comes to at some rates."""
         worth, outcomes = rates.utility[self.pool.part], self.pool.outcomes
-        return (
-            worth
-            if outcomes is None
-            else worth - rates.bad_outcomes[self.pool.part] / outcomes.span
-        )
+        if outcomes is None:
+            return worth
+        return worth - rates.bad_outcomes[self.pool.part] / outcomes.span
 
 
 class Outlook:
@@ -85,17 +83,15 @@ class Outlook:
         self.results = results
 
     @classmethod
-    def of_plan(cls, statement: Statement, solution: Solution) -> Outlook:
+    def of_plan(cls, statement: Statement, solution: Solution, totals: Amounts) -> Outlook:
         """Look ahead from before any screening."""
         pool = statement.pool
         # A group that gets nothing, or everything, has a cutoff that would swamp any sum.
         far = np.abs(pool.mean) + _BEYOND_ANY_RESULT * pool.distribution.std
         cutoff = np.clip(solution.bracket.middle.cutoffs(pool), -far.max(), far.max())
         funding = Funding.planned(pool, solution, cutoff)
-        totals = solution.policy.totals(pool, len(statement.groups))
-        return cls(
-            statement, funding, totals, ResultsLuck(statement, solution, funding, cutoff, totals)
-        )
+        results = ResultsLuck(statement, solution, funding, cutoff, totals)
+        return cls(statement, funding, totals, results)
 
     def interval(self, members: Array, confidence: float) -> Array:
         """Return how far below and above expectation the marked groups' utility may come out."""
@@ -146,11 +142,9 @@ class Outlook:
     def unfamiliar_share(self) -> float:
         """Return the share of those funded who are unlike anyone whose outcome was seen."""
         stand_ins = self._part(np.ones(len(self.statement.groups), dtype=bool)).stand_ins
-        return (
-            stand_ins.place(1.0).unfamiliar / (self.totals.allocations.sum() + TINY)
-            if stand_ins
-            else 0.0
-        )
+        if stand_ins is None:
+            return 0.0
+        return stand_ins.place(1.0).unfamiliar / (self.totals.allocations.sum() + TINY)
 
     @cached_property
     def _slack(self) -> Array:
@@ -167,23 +161,17 @@ class Outlook:
         pool = self.statement.pool[rows]
         funding = self.funding[rows]
         evidence = self.statement.evidence
-        return _Part(
-            members,
-            pool,
-            funding,
-            None if evidence is None else StandIns(evidence, members, rows, pool, funding),
-        )
+        stand_ins = None if evidence is None else StandIns(evidence, members, rows, pool, funding)
+        return _Part(members, pool, funding, stand_ins)
 
     def _of_outcomes(self, rates: Amounts, part: _Part) -> Error:
         """Return what the outcomes add to the estimated totals, at some rates."""
         evidence = self.statement.evidence
         stand_ins = part.stand_ins
         worth = part.worth(rates)
-        luck = (
-            Error()
-            if part.pool.outcomes is None
-            else luck_by_chances(part.pool, part.funding, worth)
-        )
+        luck = Error()
+        if part.pool.outcomes is not None:
+            luck = luck_by_chances(part.pool, part.funding, worth)
         if evidence is None or stand_ins is None:
             return luck
         model, noise = model_error(stand_ins, worth * stand_ins.slope, evidence.pilot)

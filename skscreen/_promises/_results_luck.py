@@ -188,9 +188,8 @@ class ResultsLuck:
 def _shocks(pool: Pool, funding: Funding, screen: Array) -> list[Amounts]:
     """Split each row's luck into two independent parts: whether funded, and how good if so."""
     silent = (1 - pool.response_rate) * funding.blind / (1 - funding.informed + TINY)
-    funded, first, second = replace(funding, blind=silent, informed=pool.response_rate).moments(
-        pool.mean
-    )
+    if_screened = replace(funding, blind=silent, informed=pool.response_rate)
+    funded, first, second = if_screened.moments(pool.mean)
     typical, count = first / (funded + TINY), screen * pool.weight
     whether = np.sqrt(count * np.maximum(funded * (1 - funded), 0))
     how_good = np.sqrt(count * np.maximum(second - first * typical, 0))

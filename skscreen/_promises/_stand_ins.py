@@ -105,9 +105,8 @@ class StandIns:
                 self.matches.append((match, known))
 
         # Where y is itself the result, a result has no error.
-        if funding.on_result.any() and not np.array_equal(
-            pilot.after, pilot.outcome, equal_nan=True
-        ):
+        is_exact = np.array_equal(pilot.after, pilot.outcome, equal_nan=True)
+        if funding.on_result.any() and not is_exact:
             bands = strata(screened, pilot.before)
             share = funding.chance
             merit = pilot.after - pilot.before

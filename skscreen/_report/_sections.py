@@ -26,7 +26,8 @@ def decided(result: Result, unit: str | None) -> Iterator[Markup]:
     is_plan = isinstance(result, Plan)
     expected = result.expected_utility if isinstance(result, Plan) else result.utility
     low, high = result.utility_interval(_LEVEL)
-    units, about = f" {unit}" * bool(unit), "about " * is_plan
+    units = f" {unit}" if unit else ""
+    about = "about " if is_plan else ""
     figures = {
         "applicants": f"{totals['applicants']:,.0f}",
         "to screen" if is_plan else "screened": f"{totals['screened']:,.0f}",
@@ -43,9 +44,9 @@ def decided(result: Result, unit: str | None) -> Iterator[Markup]:
         f"This spends {about}{number(totals['spent'])}{budget}: "
         f"{number(totals['screening_spent'])} on screening, which is paying to learn more about an "
         f"applicant, and {number(totals['allocation_spent'])} on funding. ",
-        "Who is funded is settled once the screening results are in." * is_plan,
+        "Who is funded is settled once the screening results are in." if is_plan else "",
     )
-    outcomes = " and of the outcomes" * (statement.pool.outcomes is not None)
+    outcomes = "" if statement.pool.outcomes is None else " and of the outcomes"
     fees = "after" if statement.net_of_screening else "before"
     yield tag(
         "p",
@@ -146,7 +147,7 @@ def checked(evaluation: Evaluation) -> Iterator[Markup]:
         "p",
         "The method was tried on past applicants whom it had not learned from. ",
         tag("b", f"{verdict}, {fees} its cost is taken off."),
-        hopeful * bool(x["overpromise_low"] > 0),
+        hopeful if x["overpromise_low"] > 0 else "",
     )
     yield table(
         ["For each applicant", "Found", f"Range, with {evaluation.confidence:.0%} confidence"],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,19 +11,27 @@ from .._problem import Row, Sense
 from .._results._printing import number
 
 _SURE = 0.99  # beyond this, a stated chance would claim more than the method knows
-# For each kind of row: what it says, and what its price is the price of.
+
+
+class _Wording(NamedTuple):
+    limit: str  # what a kind of row asks
+    price: str  # and what its price is the price of
+
+
 _LIMITS = {
-    "budget": ("Spend {side} {bound} in all", "1 more to spend earns {price}"),
-    "spending_cap": ("Spend {side} {bound} on {who}", "1 more to spend earns {price}"),
-    "utility_floor": ("Benefit of {side} {bound} for {who}", "1 more for them costs {price}"),
-    "count_floor": ("Fund {side} {bound} of {who}", "1 more funded costs {price}"),
-    "count_cap": ("Fund {side} {bound} of {who}", "1 more funded earns {price}"),
-    "screening_cap": ("Screen {side} {bound} of {who}", "1 more screened earns {price}"),
-    "bad_rate_cap": (
+    "budget": _Wording("Spend {side} {bound} in all", "1 more to spend earns {price}"),
+    "spending_cap": _Wording("Spend {side} {bound} on {who}", "1 more to spend earns {price}"),
+    "utility_floor": _Wording(
+        "Benefit of {side} {bound} for {who}", "1 more for them costs {price}"
+    ),
+    "count_floor": _Wording("Fund {side} {bound} of {who}", "1 more funded costs {price}"),
+    "count_cap": _Wording("Fund {side} {bound} of {who}", "1 more funded earns {price}"),
+    "screening_cap": _Wording("Screen {side} {bound} of {who}", "1 more screened earns {price}"),
+    "bad_rate_cap": _Wording(
         "Bad outcomes for {side} {bound} of those funded among {who}",
         "1 point more earns {price}",
     ),
-    "ratio_floor": (
+    "ratio_floor": _Wording(
         "The share of {who} that is funded is {side} {bound} of that of {others}",
         "1 point more costs {price}",
     ),
@@ -69,7 +77,7 @@ def limit(row: Row, constraint: Any) -> str:
         key: who(getattr(constraint, field, None))
         for key, field in (("who", "group"), ("others", "to"))
     }
-    return _LIMITS[row.column][0].format(
+    return _LIMITS[row.column].limit.format(
         side=_SIDES[row.sense], bound=figure(row, row.bound), **names
     )
 
@@ -78,5 +86,5 @@ def price(row: Row, value: float) -> str:
     """Say what a limit costs at the margin. A point of a rate is one in a hundred."""
     if not value:
         return "costs nothing"
-    words = _LIMITS[row.column][1] if row.column in _LIMITS else "{price}"
+    words = _LIMITS[row.column].price if row.column in _LIMITS else "{price}"
     return words.format(price=number(float(f"{value / (100 if row.per else 1):.3g}")))

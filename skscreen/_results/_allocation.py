@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._decisions import Decisions
+from .._labels import first_few
 from .._problem import problem_from
 from .._promises import Funding, Outlook
 from .._tolerances import GAP, ROUNDING
@@ -193,7 +194,8 @@ class Allocation(Report):
         return Outlook(self._statement, funding, self._totals)
 
     def _headline(self) -> str:
-        silent = f"; {self.no_result.sum():,} screened gave no result" * bool(self.no_result.any())
+        n_silent = self.no_result.sum()
+        silent = f"; {n_silent:,} screened gave no result" if n_silent else ""
         return (
             f"Allocation: {self.allocated.sum():,} of {len(self.allocated):,} applicants funded, "
             f"{number(self.spent)} spent, estimated utility {number(self.utility)}"
@@ -203,17 +205,16 @@ class Allocation(Report):
 
 def warn_of_shortfalls(allocation: Allocation) -> None:
     """Warn of each limit that an allocation misses."""
-    slack, rows = allocation._limits()["slack"], allocation._statement.limits
-    margin = np.array([row.margin for row in rows.rows])
-    slack.index = slack.index + np.where(margin > 0, " with its margin", "").astype(object)
-    missed = slack[(slack < -_OF_A_MARGIN * margin) & ~rows.is_cap]
-    if len(missed):
-        misses = "; ".join(
-            f"{name} by {number(-x)}" for name, x in missed.iloc[:_MOST_NAMED].items()
-        )
-        more = f", and {len(missed) - _MOST_NAMED:,} more" * (len(missed) > _MOST_NAMED)
+    slacks = allocation._limits()["slack"]
+    misses = [
+        f"{row.aim_name} by {number(-slack)}"
+        for row, slack in zip(allocation._statement.limits.rows, slacks, strict=True)
+        if slack < -_OF_A_MARGIN * row.margin and not row.is_cap
+    ]
+    if misses:
         warn(
-            f"These results do not allow every constraint to be met. The allocation comes as "
-            f"close as it can, and misses {misses}{more}. summary() shows the shortfall.",
+            "These results do not allow every constraint to be met. The allocation comes as close "
+            f"as it can, and misses {first_few(misses, _MOST_NAMED, '; ')}. summary() shows the "
+            "shortfall.",
             ShortfallWarning,
         )

@@ -393,7 +393,7 @@ class Plan(Report):
         return cls(problem_from(statement), solution)
 
     def _look_ahead(self) -> Outlook:
-        return Outlook.of_plan(self._statement, self._solution)
+        return Outlook.of_plan(self._statement, self._solution, self._totals)
 
     def _headline(self) -> str:
         return (

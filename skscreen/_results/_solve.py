@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -98,10 +99,11 @@ def solve_quietly(problem: Problem, *, advise: bool = True, **options: Any) -> P
 
 def solve_for_a_trial(problem: Problem, **options: Any) -> Plan:
     """Solve on held-out rows. A fold's smaller pilot may not allow what the whole one does."""
-    try:
+    plain = tuple(map(without_confidence, problem.constraints))
+    if plain == problem.constraints:
+        return solve_quietly(problem, **options)
+    with suppress(InfeasibleError):
         return solve_quietly(problem, advise=False, **options)
-    except InfeasibleError:
-        plain = tuple(map(without_confidence, problem.constraints))
     plan = solve_quietly(problem.replace(constraints=plain), **options)
     warn(
         "On these rows, and with the pilot that this fit had, a constraint's confidence cannot be "
@@ -153,9 +155,8 @@ def _warn_of_idle_fees(plan: Plan) -> None:
     fees = screen @ pool.screening_cost
     if fees > max(added, 0):
         warn(
-            f"The plan pays {number(fees)} for screening that adds {number(added)} of "
-            f"utility, only "
-            "because the budget has no other use for the money. If utility is money, pass "
+            f"The plan pays {number(fees)} for screening that adds {number(added)} of utility, "
+            "only because the budget has no other use for the money. If utility is money, pass "
             "net_of_screening=True, and fees come off it. If it is not, lower the budget to what "
             "you wish to spend.",
             SlackBudgetWarning,

@@ -65,7 +65,7 @@ def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], di
     arrays |= {f"distribution_{name}": array for name, array in shared.items()}
     # In full, so that the file's size vouches for the pool's.
     arrays |= {f"policy_{x.name}": getattr(solution.policy, x.name) for x in fields(Policy)}
-    arrays["rules"] = np.array([table_of(x) for x in (bracket.low, bracket.middle, bracket.high)])
+    arrays["rules"] = np.array([table_of(x) for x in bracket.sides])
     arrays["prices"] = solution.duals
     if evidence is not None:
         arrays |= {f"pilot_{x.name}": getattr(evidence.pilot, x.name) for x in fields(PilotRecord)}

@@ -202,12 +202,12 @@ class Report(ABC):
         if not self._knows_outcomes():
             return self._headline()
         low, high = map(number, self.utility_interval(_PRINTED_LEVEL))
-        luck = ", counting luck alone" * (self._statement.evidence is None)
+        luck = ", counting luck alone" if self._statement.evidence is None else ""
         interval = f"{low} to {high} ({_PRINTED_LEVEL:.0%} interval{luck})"
         return f"{self._headline()}\nUtility really received: {interval}"
 
     def _net(self) -> str:
-        return " net of screening" * self._statement.net_of_screening
+        return " net of screening" if self._statement.net_of_screening else ""
 
     def __repr__(self) -> str:
         return as_text(self._opening(), self._printed_tables())

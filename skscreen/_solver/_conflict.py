@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._labels import first_few
 from .._problem import Amount, Limits, Row
 from .._tolerances import GAP, ROUNDING
 from .._validation import Array, amount, round_toward
@@ -27,16 +28,11 @@ _EDGE = 10 * ROUNDING  # the gap to which the best that can be had is sought
 
 def check_targets(limits: Limits) -> None:
     """Refuse an exact target below another demand on the same applicants' utility."""
-    floors = [
-        row
-        for row, counts in zip(limits.rows, limits.counting(Amount.UTILITY), strict=True)
-        if counts
-    ]
-    for target in (limits.rows[i] for i in np.flatnonzero(limits.is_exact)):
+    floors = list(itertools.compress(limits.rows, limits.counting(Amount.UTILITY)))
+    for target in itertools.compress(limits.rows, limits.is_exact):
         for other in floors:
-            if other.bound > target.bound and np.array_equal(
-                other.measure[0].groups, target.measure[0].groups
-            ):
+            asks_more = other.bound > target.bound
+            if asks_more and np.array_equal(other.measure[0].groups, target.measure[0].groups):
                 raise InfeasibleError(
                     f"No plan meets {target.name} and {other.name} together. Keep one."
                 )
@@ -53,9 +49,8 @@ class Conflict:
         """Name a small set of limits in conflict, and the values at which the conflict ends."""
         conflict = self._narrowed()
         names = [self.limits.rows[i].name for i in np.flatnonzero(conflict)]
-        if len(names) > _MOST_NAMED:
-            names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED:,} more limits"]
-        opening = f"No plan meets {' and '.join(names)}{' together' if len(names) > 1 else ''}."
+        named = first_few(names, _MOST_NAMED, " and ")
+        opening = f"No plan meets {named}{' together' if len(names) > 1 else ''}."
         return InfeasibleError(" ".join([opening, *self._advice(conflict)]))
 
     def _is_feasible(self, limits: Limits) -> bool:

@@ -49,9 +49,8 @@ class Roots:
         self.least_price = -goal.reward.allocation_cost[0]
         self.budget = (-limits.required[limits.is_budget]).min(initial=np.inf)
         self.typical = (goal.units.allocation_cost / goal.units.utility).item()
-        self.lowest = (
-            VANISHING * self.typical
-        )  # stands in for zero, where a floor's price is infinite
+        # Stands in for a threshold of zero, at which a floor's price is infinite.
+        self.lowest = VANISHING * self.typical
 
         # Each cell's highest floor. Of two equal ones, an exact target takes the price.
         self.floor = np.full(limits.n_parts, -np.inf)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,11 @@ class Found:
     gap: float  # what is left open, as a share
 
 
+class _Pass(NamedTuple):
+    proposal: Proposal
+    response: Amounts
+
+
 class Search:
     """Searches over one pool. They share their responses, which hold under any limits."""
 
@@ -58,7 +64,7 @@ class Search:
         With `settle`, every cell's prices converge, however little that cell adds to the total.
         """
         proposer, progress = self._start(goal, start), _Progress(gap)
-        last: tuple[Proposal, Amounts] | None = None
+        last: _Pass | None = None
         while not progress.is_over():
             # 1. Mix the responses so far as well as the limits allow, and propose new prices.
             proposal = proposer.propose(self.history)
@@ -66,14 +72,13 @@ class Search:
                 return None
             # The last prices may already prove the new mixture, which spares a pass.
             if last is not None and len(self.responder) >= _COSTLY_PASS:
-                found = self._judge(
-                    goal, last[0]._replace(mixture=proposal.mixture), last[1], settle
-                )
+                remixed = last.proposal._replace(mixture=proposal.mixture)
+                found = self._judge(goal, remixed, last.response, settle)
                 if found is not None and found.gap <= gap:
                     return found
             # 2. Respond to the prices, which gives a bound.
             response = self.history.respond(proposal.prices)
-            last, bound = (proposal, response), goal.bound(proposal.duals, response)
+            last, bound = _Pass(proposal, response), goal.bound(proposal.duals, response)
             # 3. Measure the gap between the bound and the mixture.
             found = self._judge(goal, proposal, response, settle)
             progress.record(found, bound / goal.span)
@@ -91,17 +96,15 @@ class Search:
         if start is not None:
             return kind(goal, start.proposal, np.sqrt(start.gap + TINY))
         n, n_cells = len(self.responder), self.responder.n_cells
-        if len(self.history) == 1 and n >= _STRIDE * max(
-            _FEWEST_COARSE, _FEWEST_IN_A_CELL * n_cells
-        ):
+        is_large = n >= _STRIDE * max(_FEWEST_COARSE, _FEWEST_IN_A_CELL * n_cells)
+        if is_large and len(self.history) == 1:
             coarse = self.responder.coarse(_STRIDE)
             step = _COLD_STEP / np.sqrt(n / n_cells)
             with suppress(SolverError):
                 # Its prices are off by a part of `step` anyway, and so its bound by the square.
                 enough = max(AIMED_GAP, (step / 4) ** 2)
-                if found := Search(coarse).run(
-                    replace(goal, size=coarse.size), enough, settle=True
-                ):
+                its_goal = replace(goal, size=coarse.size)
+                if found := Search(coarse).run(its_goal, enough, settle=True):
                     return kind(goal, found.proposal, step)
         return kind(goal, None, _COLD_STEP)
 
@@ -117,10 +120,8 @@ class Search:
         earned = abs(totals).worth(abs(goal.reward)).sum() + goal.targets
         gap = (regret + waste) / (earned + GAP * goal.span)
         if settle and proposal.priced.any():
-            gap = max(
-                gap,
-                _OWN_WEIGHT * _own_gaps(goal, proposal, response, totals)[proposal.priced].max(),
-            )
+            own = _own_gaps(goal, proposal, response, totals)
+            gap = max(gap, _OWN_WEIGHT * own[proposal.priced].max())
         return Found(proposal, totals, goal.bound(duals, response), float(gap))
 
 

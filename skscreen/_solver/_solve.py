@@ -95,11 +95,10 @@ def _close_gap(search: Search, run: Sweep, goal: Goal, found: Found) -> tuple[Ou
             'another solver, such as solver="highs", or loosen the tightest constraint a little.'
         )
     if gap > GAP:
+        short = found.bound + goal.targets - best.utility
         warn(
-            f"The plan is feasible, but may be up to "
-            f"{found.bound + goal.targets - best.utility:.6g} "
-            f"({gap:.2e} of the upper bound) short of the best: the gap could not be closed. Try "
-            "another solver.",
+            f"The plan is feasible, but may be up to {short:.6g} ({gap:.2e} of the upper bound) "
+            "short of the best: the gap could not be closed. Try another solver.",
             OptimalityWarning,
         )
     return best, found
@@ -143,5 +142,4 @@ def _best_of_grid(outcome: Outcome | None, responder: Responder, found: Found) -
     def completed(swept: Prices) -> Prices:
         return Prices(Amounts(np.where(unswept, prices.per_unit.array, swept.per_unit.array)))
 
-    old = outcome.bracket
-    return outcome._replace(bracket=Bracket(*map(completed, (old.low, old.middle, old.high))))
+    return outcome._replace(bracket=Bracket(*map(completed, outcome.bracket.sides)))

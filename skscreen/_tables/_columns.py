@@ -134,8 +134,7 @@ def chosen_reading(column: pd.Series, read_as: Any) -> Reading:
         if any(isinstance(code, str) for code in read_as):
             raise ValueError(
                 f"read_as[{column.name!r}] lists text, and codes must be numbers. Replace "
-                f"that text "
-                "with NaN in X."
+                "that text with NaN in X."
             )
         codes = as_floats(read_as, f"read_as[{column.name!r}]")
         return Numbers(column.name, codes=tuple(codes.tolist()))
@@ -194,8 +193,8 @@ def _disguised(category: Category) -> Iterator[str]:
             yield (
                 f"Column {category.name!r} looks like {kind}, such as {sample[0]!r}, but was read "
                 f"as {len(category.levels):,} unrelated levels. Convert it, or give a date's "
-                f"format "
-                f'in read_as. If these are levels, pass read_as={{{category.name!r}: "category"}}.'
+                "format in read_as. If these are levels, pass "
+                f'read_as={{{category.name!r}: "category"}}.'
             )
 
 

@@ -70,7 +70,8 @@ class DateStyle:
     def __str__(self) -> str:
         if self.pattern or self.day_first is None:
             return self.pattern or ""
-        return f"{'day' if self.day_first else 'month'} first{' (a guess)' * self.guessed}"
+        order = "day first" if self.day_first else "month first"
+        return f"{order} (a guess)" if self.guessed else order
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -166,8 +167,7 @@ def _checked_style(column: pd.Series, style: DateStyle) -> DateStyle:
     if style.pattern:
         raise ValueError(
             f"Column {column.name!r} has its dates {own}, which does not fit its format in "
-            f"read_as, "
-            f"{style.pattern!r}. Correct the format, or the dates."
+            f"read_as, {style.pattern!r}. Correct the format, or the dates."
         )
     cause = (
         "has dates in which day and month cannot be told apart, and the pilot's were written "
@@ -200,9 +200,8 @@ def _quick_days(values: list[Any], style: DateStyle) -> Array:
 
 def _days_of_timestamps(column: pd.Series) -> Array:
     if not isinstance(column.dtype, np.dtype):
-        column = pd.to_datetime(column.astype(object), utc=True, errors="coerce").dt.tz_convert(
-            None
-        )
+        in_utc = pd.to_datetime(column.astype(object), utc=True, errors="coerce")
+        column = in_utc.dt.tz_convert(None)
     return (column.to_numpy().astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
 
 

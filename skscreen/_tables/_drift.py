@@ -20,6 +20,7 @@ from ._columns import EMPTY, NEW, Category, Numbers, Reading
 _BINS = 20
 GAP, FAR, OUTSIDE, ZERO, FIRST_BIN = range(5)
 _SLOTS = FIRST_BIN + _BINS
+_PILOT, _POOL = range(2)  # the first axis of the arrays that hold both
 # What can be wrong, in the order in which it is reported.
 FAULTS = ("empty", "far out of range", "out of range", "shifted")
 
@@ -168,18 +169,20 @@ class Profile:
         pool = np.bincount(keys.ravel(), minlength=len(at) * _SLOTS).reshape(-1, _SLOTS) / n
         mix = np.bincount(self.reference_of[group], minlength=self.sizes.shape[1]) / n
         shares, binned = _fault_shares(np.array([self.shares[at] @ mix, pool]))
-        usual = 1 - (1 - shares[0]) ** _CHOSEN if chosen else shares[0]
+        usual = 1 - (1 - shares[_PILOT]) ** _CHOSEN if chosen else shares[_PILOT]
 
-        found = shares[1] - usual > _LARGE
+        found = shares[_POOL] - usual > _LARGE
         if found.any():
             sizes = np.ones((2, len(at), len(FAULTS)))
-            sizes[0] = 1 / (mix**2 / self.sizes[at]).sum(axis=1, keepdims=True)
-            sizes[1] = n
+            sizes[_PILOT] = 1 / (mix**2 / self.sizes[at]).sum(axis=1, keepdims=True)
+            sizes[_POOL] = n
             sizes[:, :, FAULTS.index("shifted")] *= binned
-            sizes[0, :, FAULTS.index("far out of range")] *= _FAR
+            sizes[_PILOT, :, FAULTS.index("far out of range")] *= _FAR
             tests = len(at) * np.array([1, 1, 1, _STRETCHES])
-            found &= _evidence(np.array([usual, shares[1]]), sizes) > np.log(tests / _FALSE_ALARMS)
-        return Comparison(list(values), shares[0], shares[1], found)
+            found &= _evidence(np.array([usual, shares[_POOL]]), sizes) > np.log(
+                tests / _FALSE_ALARMS
+            )
+        return Comparison(list(values), shares[_PILOT], shares[_POOL], found)
 
 
 def _fault_shares(slots: Array) -> tuple[Array, Array]:
@@ -191,7 +194,7 @@ def _fault_shares(slots: Array) -> tuple[Array, Array]:
     below = slots[:, :, FIRST_BIN:].cumsum(axis=2)
     binned = below[:, :, -1].copy()
     below /= np.maximum(binned, np.finfo(float).tiny)[:, :, None]
-    excess, columns = below[1] - below[0], np.arange(slots.shape[1])
+    excess, columns = below[_POOL] - below[_PILOT], np.arange(slots.shape[1])
     start, stop = excess.argmin(axis=1), excess.argmax(axis=1)
     # A run may wrap around, and is then both tails.
     run = below[:, columns, stop] - below[:, columns, start] + (stop < start)

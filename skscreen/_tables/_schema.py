@@ -133,7 +133,7 @@ class Schema:
                 codes = tuple(map(reading.show, reading.codes))
                 row |= {"read_as": "date", "missing_codes": codes, "note": str(reading.dates)}
             else:
-                note = "zero is kept, with a flag of its own" * reading.lone_zero
+                note = "zero is kept, with a flag of its own" if reading.lone_zero else ""
                 row |= {"read_as": "number", "missing_codes": reading.codes, "note": note}
             table.append(row)
         return pd.DataFrame(table, index=pd.Index(self.roles.columns, name="column"))

@@ -25,6 +25,10 @@ _FEWEST_OF_A_KIND = 10  # rows of the rarer outcome, for a clean split to be no 
 _FEWEST_IN_A_LEVEL = 5
 _MISTAKES = 0.05  # of the rarer outcome's rows. No honest column sorts outcomes this well
 _SAME_ORDER = 0.999  # rank correlation, from which a column is y in other units
+_MANY_ALONE = 0.1  # of the rows, with one screening column filled and the same in all
+# An imputed value holds this share of the rows, and this many times as many as any other.
+_SPIKE_SHARE, _SPIKE_HEIGHT = 0.2, 20
+_CONTINUOUS = 20  # distinct values, among which such a spike stands out
 
 
 def suspect_columns(schema: Schema, rows: Rows, y: Array, people_known: bool) -> Iterator[str]:
@@ -125,10 +129,6 @@ def misspelled_groups(column: Hashable, labels: list[Hashable]) -> Iterator[str]
             f"The group column {column!r} holds {listing(alike[0])}, which count as different "
             "groups: a constraint on one leaves the other out. If they are one, spell them alike."
         )
-
-
-_MANY_ALONE = 0.1  # of the rows, with one screening column filled and the same in all
-_SPIKE_SHARE, _SPIKE_HEIGHT, _CONTINUOUS = 0.2, 20, 20
 
 
 def placeholder_results(schema: Schema, rows: Rows) -> Iterator[str]:

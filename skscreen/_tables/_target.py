@@ -53,7 +53,8 @@ class Target:
             codes, found = pd.factorize(y)
             known = [locate(plain(x), self.classes, "y holds", "pilot's outcomes") for x in found]
             return np.array([*known, np.nan])[codes]
-        advice = "Say which outcome is good with pos_label" + self.as_utility * ", and give utility"
+        advice = "Say which outcome is good with pos_label"
+        advice += ", and give utility" if self.as_utility else ""
         try:
             values = to_floats(y, "y")
         except ValueError as error:

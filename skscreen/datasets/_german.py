@@ -6,7 +6,7 @@ import codecs
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,40 +19,53 @@ from sklearn.utils import Bunch
 from .._problem import Problem
 from ..distributions import SharedDiscrete
 
-# For each column: None for a number, or else UCI's first level and OpenML's labels from it on.
-# The UCI code is "A", the column's number from 1, and the level's number.
-_COLUMNS: dict[str, tuple[int, str] | None] = {
-    "checking_status": (1, "<0|0<=X<200|>=200|no checking"),
+
+class _Levels(NamedTuple):
+    """A category. Its UCI codes are "A", the column's number from 1, and the level's number."""
+
+    first: int  # the number of its first level
+    joined: str  # OpenML's labels, in order
+
+    @property
+    def labels(self) -> list[str]:
+        return self.joined.split("|")
+
+
+# The other columns are numbers.
+_COLUMNS: dict[str, _Levels | None] = {
+    "checking_status": _Levels(1, "<0|0<=X<200|>=200|no checking"),
     "duration": None,
-    "credit_history": (
+    "credit_history": _Levels(
         0,
         "no credits/all paid|all paid|existing paid|delayed previously|critical/other existing "
         "credit",
     ),
-    "purpose": (
+    "purpose": _Levels(
         0,
         "new car|used car|furniture/equipment|radio/tv|domestic appliance|repairs|education|"
         "vacation|retraining|business|other",
     ),
     "credit_amount": None,
-    "savings_status": (1, "<100|100<=X<500|500<=X<1000|>=1000|no known savings"),
-    "employment": (1, "unemployed|<1|1<=X<4|4<=X<7|>=7"),
+    "savings_status": _Levels(1, "<100|100<=X<500|500<=X<1000|>=1000|no known savings"),
+    "employment": _Levels(1, "unemployed|<1|1<=X<4|4<=X<7|>=7"),
     "installment_commitment": None,
-    "personal_status": (
+    "personal_status": _Levels(
         1,
         "male div/sep|female div/dep/mar|male single|male mar/wid|female single",
     ),
-    "other_parties": (1, "none|co applicant|guarantor"),
+    "other_parties": _Levels(1, "none|co applicant|guarantor"),
     "residence_since": None,
-    "property_magnitude": (1, "real estate|life insurance|car|no known property"),
+    "property_magnitude": _Levels(1, "real estate|life insurance|car|no known property"),
     "age": None,
-    "other_payment_plans": (1, "bank|stores|none"),
-    "housing": (1, "rent|own|for free"),
+    "other_payment_plans": _Levels(1, "bank|stores|none"),
+    "housing": _Levels(1, "rent|own|for free"),
     "existing_credits": None,
-    "job": (1, "unemp/unskilled non res|unskilled resident|skilled|high qualif/self emp/mgmt"),
+    "job": _Levels(
+        1, "unemp/unskilled non res|unskilled resident|skilled|high qualif/self emp/mgmt"
+    ),
     "num_dependents": None,
-    "own_telephone": (1, "none|yes"),
-    "foreign_worker": (1, "yes|no"),
+    "own_telephone": _Levels(1, "none|yes"),
+    "foreign_worker": _Levels(1, "yes|no"),
 }
 _CLASSES = {"1": "good", "2": "bad"}
 
@@ -91,7 +104,7 @@ def fetch_german_credit(
     """
     frame = _download(data_home) if path is None else _read(Path(path))
     types = {
-        name: np.int64 if levels is None else pd.CategoricalDtype(levels[1].split("|"))
+        name: np.int64 if levels is None else pd.CategoricalDtype(levels.labels)
         for name, levels in _COLUMNS.items()
     }
     frame = frame.astype(types | {"class": pd.CategoricalDtype(["bad", "good"])})
@@ -114,13 +127,12 @@ def _read(path: Path) -> pd.DataFrame:
     raw = path.read_bytes()
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     codes: list[dict[str, str] | None] = [
-        levels and {f"A{i}{k}": label for k, label in enumerate(levels[1].split("|"), levels[0])}
+        levels and {f"A{i}{k}": label for k, label in enumerate(levels.labels, levels.first)}
         for i, levels in enumerate(_COLUMNS.values(), 1)
     ]
     names, rows = [*_COLUMNS, "class"], []
-    for number, line in enumerate(
-        raw.decode("utf-16" if wide else "utf-8-sig", "replace").splitlines(), 1
-    ):
+    text = raw.decode("utf-16" if wide else "utf-8-sig", "replace")
+    for number, line in enumerate(text.splitlines(), 1):
         if not (cells := re.findall(r'[^\s,;"\x1a]+', line)):
             continue
         where = f"{str(path)!r}, line {number}"

@@ -86,9 +86,9 @@ class Beta(Distribution):
         side = special.betainc(np.where(near, a, b), np.where(near, b, a), np.minimum(x, rest))
         above = np.where(near == (span > 0), 1 - side, side)
         # E[X - p; X > x] has a closed form, which spares a second incomplete beta function.
-        lift = np.exp(a * np.log(x) + b * np.log(rest) - special.betaln(a, b)) / kappa
+        excess = np.exp(a * np.log(x) + b * np.log(rest) - special.betaln(a, b)) / kappa
         chance[rows] = above
-        utility[rows] = above * self.mean[rows] + np.abs(span) * lift
+        utility[rows] = above * self.mean[rows] + np.abs(span) * excess
         return chance, utility
 
     def _sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -9,6 +9,8 @@ from .._labels import shared_index
 from .._validation import Array, as_floats, require
 from ._base import Distribution, broadcast
 
+_TYPED = 1e-6  # by which chances that were typed, or kept as float32, may miss a sum of 1
+
 
 class Discrete(Distribution):
     """One of k values for each applicant.
@@ -142,7 +144,7 @@ def _check_tables(values: ArrayLike, probabilities: ArrayLike | None) -> tuple[A
             f"probabilities has shape {chances.shape}, but values has shape {tables.shape}."
         )
     total = chances.sum(axis=-1, keepdims=True)
-    require(np.abs(total - 1) <= 1e-6, total, "The sum of probabilities", "1 in each row")
+    require(np.abs(total - 1) <= _TYPED, total, "The sum of probabilities", "1 in each row")
     return tables, np.broadcast_to(chances / total, tables.shape)
 
 
