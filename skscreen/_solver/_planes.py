@@ -19,6 +19,8 @@ from ._goal import Goal, Proposal
 from ._responses import History, mix
 
 _SERIOUS = 0.1  # the share of the predicted fall that the bound must show for the centre to move
+_EXACT = 0.999  # the same share, from which the model has shown no error
+_MOST_EXACT_STEPS = 4  # in a row, that each quicken the growth
 _GROW, _SHRINK = 3.0, 0.5  # the radius of a dual that presses on the region, or lies well inside
 _WELL_INSIDE = 0.25  # of the radius
 _WARM_RADIUS = 2  # times the expected error of a first guess
@@ -52,7 +54,7 @@ class Planes:
             self.centre = start.duals
             self.radius = step * (_WARM_RADIUS * start.duals + unit / _WARM_RADIUS)
         self.bound = np.inf  # at the centre
-        self.predicted_fall = 0.0
+        self.predicted_fall, self.exact_steps = 0.0, 0
         self.pressing = self.well_inside = np.zeros(len(limits), dtype=bool)
 
     def propose(self, history: History) -> Proposal | None:
@@ -76,8 +78,13 @@ class Planes:
         goal, unit = self.goal, self.goal.dual_units
         noise = ROUNDING / 100 * goal.size.worth(abs(goal.rates(proposal.duals))).sum()
         if self.bound - bound >= _SERIOUS * self.predicted_fall - noise:
+            # Where the model keeps proving exact, as on the way to a proof that there is no plan,
+            # the box grows ever faster.
+            is_exact = self.pressing.any() and self.bound - bound >= _EXACT * self.predicted_fall
+            self.exact_steps = min(self.exact_steps + 1, _MOST_EXACT_STEPS) if is_exact else 0
+            growth = _GROW ** max(self.exact_steps, 1)
             self.centre, self.bound = proposal.duals, bound
-            self.radius = np.where(self.pressing, _GROW * self.radius, self.radius)
+            self.radius = np.where(self.pressing, growth * self.radius, self.radius)
         self.radius = np.where(self.well_inside, _SHRINK * self.radius, self.radius)
         longest = (self.radius / unit)[self.pressing | (proposal.duals > 0)].max(initial=CAP)
         self.radius = np.maximum(self.radius, _SHORTEST_SIDE * longest * unit + CAP * self.centre)
