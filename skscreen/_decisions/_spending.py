@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._highs import linear_program
+from .._highs import Solution, linear_program
 from .._problem import Amounts
 from .._tolerances import CAP, LP, ROUNDING
 from .._validation import Array
@@ -96,18 +96,22 @@ def _solve_bins(
     # Counting items, and not shares of a bin, keeps the coefficients of small bins from vanishing.
     each = totals * (1 / size)
     soft = np.flatnonzero(~limits.is_cap & (seeking or bool(allowed)))
-    falls_short = sparse.csr_array(
-        (choice.scales[soft], (soft, np.arange(len(soft)))), (len(limits), len(soft))
-    )
-    matrix = sparse.hstack([limits.columns(each, cell), falls_short]) * (-1 / units[:, None])
+    matrix = limits.columns(each, cell)
+    if len(soft):
+        at = soft, np.arange(len(soft))
+        falls_short = sparse.csc_array((choice.scales[soft], at), (len(limits), len(soft)))
+        matrix = sparse.hstack([matrix, falls_short], format="csc")
+    matrix.data /= -units[matrix.indices]
     limit = -limits.required / units
     if allowed:
         matrix = sparse.vstack([matrix, np.r_[np.zeros(len(size)), np.ones(len(soft))][None]])
         limit = np.append(limit, allowed + LP)
     cost = np.r_[-each.worth(reward[cell]) / money, np.full(len(soft), size.sum() * seeking)]
-    solution = linear_program(
-        cost, matrix, limit, lower=0, upper=np.r_[size, np.full(len(soft), np.inf)]
-    )
+    if len(limits) == 1 and limits.is_cap.all():
+        solution: Solution | None = _knapsack(-cost, matrix.toarray()[0], limit[0], size)
+    else:
+        upper = np.r_[size, np.full(len(soft), np.inf)]
+        solution = linear_program(cost, matrix, limit, lower=0, upper=upper)
     if solution is None:
         return None
     taken, shortfalls = np.split(solution.x, [len(size)])
@@ -116,3 +120,17 @@ def _solve_bins(
     return Spending(
         np.clip(taken / size, 0, 1), np.arange(len(size)), duals, rates, float(shortfalls.sum())
     )
+
+
+def _knapsack(gain: Array, use: Array, room: float, size: Array) -> Solution:
+    """Solve the LP with one cap, as most scores have: take the most gain for its use first."""
+    order = np.flatnonzero(gain > 0)
+    order = order[np.argsort(use[order] / gain[order], kind="stable")]
+    needed, taken = use[order] * size[order], np.zeros(len(size))
+    n_whole = int(np.searchsorted(np.cumsum(needed), room, side="right"))
+    taken[order[:n_whole]] = size[order[:n_whole]]
+    if n_whole == len(order):
+        return Solution(taken, duals=np.zeros(1))
+    last = order[n_whole]
+    taken[last] = max(room - needed[:n_whole].sum(), 0) / use[last]
+    return Solution(taken, duals=np.array([gain[last] / use[last]]))
