@@ -1,7 +1,6 @@
 """How often promises hold, when the pilot and the pool are both drawn again.
 
-Run ``python -m benchmarks.promises [--rounds N] [--learner default] [--without evaluate] [PART]``.
-The parts are simulated and real.
+Run ``python -m benchmarks.promises [simulated] [real]``. ``--help`` lists the options.
 """
 
 import argparse
@@ -172,8 +171,10 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=200)
     parser.add_argument("--learner", choices=["linear", "default"], default="linear")
     parser.add_argument("--without", choices=["evaluate", "gaps"], action="append", default=[])
+    parser.add_argument("--only", action="append", metavar="WORLD_OR_TASK")
     arguments = parser.parse_args()
     print_machine()
     for part, cases in map(parts.get, arguments.parts):
-        for case in cases:
-            run(part, case, arguments.rounds, arguments.learner, arguments.without)
+        for name, size in cases:
+            if arguments.only is None or name in arguments.only:
+                run(part, (name, size), arguments.rounds, arguments.learner, arguments.without)
