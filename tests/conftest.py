@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,10 @@ from tests.lending import TERMS
 
 os.environ["MPLBACKEND"] = "agg"
 threadpool_limits(1)  # the tests themselves run in parallel
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks all that the libraries have imported
 
 
 @pytest.fixture(scope="session")

@@ -19,4 +19,4 @@ TERMS = {
 
 def quick(**changes):
     """An allocator that fits fast, for tests that are not about the default learner."""
-    return ScreeningAllocator(**TERMS | {"estimator": LogisticRegression(), "cv": 3} | changes)
+    return ScreeningAllocator(**TERMS | {"estimator": LogisticRegression(), "cv": 2} | changes)

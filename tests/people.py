@@ -1,5 +1,7 @@
 """Made-up applicants whose true chances are known, for tests of untidy tables."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -44,6 +46,12 @@ def people(n, seed):
 
 X, y, _ = people(900, 0)
 POOL, _, TRUTH = people(1_500, 1)
+
+
+@functools.cache
+def baseline():
+    """Return the simple allocator, fitted on X and y. Tests must not change it."""
+    return simple().fit(X, y)
 
 
 def earned(change=lambda table: table, **options):

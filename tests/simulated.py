@@ -63,6 +63,7 @@ def coverage_of_intervals(floor, confidence, rounds):
     ).fit(*rows(1_000, 0))
     truth = evaluate(allocator, *rows(300_000, 1), cv="prefit", n_bootstrap=2).summary()
     figures, covered = ["earned", "no_screening", "gain", "overpromise"], 0
+    truth = truth[figures].to_numpy()
     for seed in range(2, 2 + rounds):
         options = {
             "cv": "prefit",
@@ -71,7 +72,6 @@ def coverage_of_intervals(floor, confidence, rounds):
             "random_state": seed,
         }
         table = evaluate(allocator, *rows(600, seed), **options).summary()
-        covered += pd.DataFrame(
-            {x: truth[x].between(table[f"{x}_low"], table[f"{x}_high"]) for x in figures}
-        )
+        low, high = (table[[x + end for x in figures]].to_numpy() for end in ("_low", "_high"))
+        covered += (low <= truth) & (truth <= high)
     return covered / rounds

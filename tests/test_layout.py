@@ -1,4 +1,5 @@
 import ast
+import functools
 import graphlib
 import re
 from pathlib import Path
@@ -35,7 +36,12 @@ LAYERS = [
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 
 
+@functools.cache
 def imports():
+    return list(find_imports())
+
+
+def find_imports():
     for path in PACKAGE.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):

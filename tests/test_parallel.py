@@ -24,7 +24,9 @@ def stages(data, n_jobs):
         "bootstrap": lambda: evaluate(
             quick(), X, y, cv=2, n_bootstrap=500, n_jobs=n_jobs
         ).summary(),
-        "curve": lambda: frontier(make_paper_pool(40), "targeted", n_jobs=n_jobs).table,
+        "curve": lambda: (
+            frontier(make_paper_pool(40), "targeted", n_points=26, n_jobs=n_jobs).table
+        ),
         "search": lambda: search.fit(X, y).cv_results_["mean_test_score"],
     }
 

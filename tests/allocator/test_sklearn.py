@@ -240,10 +240,12 @@ def test_memory_fits_each_fold_once(data, tmp_path, monkeypatch):
     fits, learn = [], _cache.learn
     monkeypatch.setattr(_cache, "learn", lambda *a, **k: fits.append(1) or learn(*a, **k))
     options = {"cv": 2, "refit": False, "error_score": "raise"}
-    cached = GridSearchCV(quick(memory=tmp_path), GRID, **options).fit(data.X_pilot, data.y_pilot)
+    allocator = quick(solver="highs", memory=tmp_path)
+    cached = GridSearchCV(allocator, GRID, **options).fit(data.X_pilot, data.y_pilot)
     assert len(fits) == 2
-    quick(memory=tmp_path).fit(data.X_pilot[:300], 1 - data.y_pilot[:300])
+    allocator.fit(data.X_pilot[:300], 1 - data.y_pilot[:300])
     assert len(fits) == 3
-    parallel = GridSearchCV(quick(), GRID, n_jobs=2, **options).fit(data.X_pilot, data.y_pilot)
+    parallel = GridSearchCV(allocator.set_params(memory=None), GRID, n_jobs=2, **options)
+    parallel.fit(data.X_pilot, data.y_pilot)
     assert_allclose(*(search.cv_results_["mean_test_score"] for search in (cached, parallel)))
     assert pd.Series(cached.cv_results_["mean_test_score"]).nunique() >= 8

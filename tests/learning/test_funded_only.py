@@ -9,7 +9,7 @@ from sklearn.model_selection import StratifiedKFold
 
 from benchmarks.worlds import WORLDS
 from skscreen import PilotWarning, evaluate
-from tests.people import POOL, TRUTH, people, simple
+from tests.people import POOL, TRUTH, baseline, people, simple
 
 X, y, _ = people(3_000, 2)
 # The earlier policy saw what screening shows.
@@ -31,7 +31,7 @@ def promise(allocator):
 
 @pytest.fixture(scope="module")
 def full():
-    return simple().fit(X, y)
+    return baseline()
 
 
 @pytest.mark.parametrize("weights", WEIGHTS.values(), ids=WEIGHTS)

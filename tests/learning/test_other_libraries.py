@@ -13,7 +13,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from skscreen import PilotWarning
 from tests.learning.test_own_models import LABELS, is_monotone, typed
-from tests.people import POOL, TRUTH, X, earned, named, simple, y
+from tests.people import POOL, TRUTH, X, baseline, named, simple, y
 
 WEIGHTS = np.resize([1.0, 3.0], len(y))
 
@@ -58,7 +58,9 @@ def test_monotone_constraints_in_each_notation(name, signs):
 
 def test_catboost_encodes_the_categories_that_it_was_told_of():
     model = booster("catboost", cat_features=["job"])
-    assert clone(simple(estimator=model)).fit(X, y).score(POOL, TRUTH) > 0.95 * earned()
+    assert clone(simple(estimator=model)).fit(X, y).score(POOL, TRUTH) > 0.95 * baseline().score(
+        POOL, TRUTH
+    )
 
 
 @pytest.mark.parametrize("name", ["lightgbm", "xgboost", "catboost"])

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skscreen import PilotWarning
-from tests.people import POOL, TRUTH, X, earned, named, simple, y
+from tests.people import POOL, TRUTH, X, baseline, earned, named, simple, y
 
 LABELS = np.where(y, "cleared", "default")  # the good outcome sorts first
 
@@ -85,7 +85,7 @@ def test_a_numeric_pipeline_gets_raw_numbers_with_the_text_encoded():
 def test_a_custom_step_that_needs_numbers_still_works_and_is_told_so():
     model = make_pipeline(FunctionTransformer(np.tanh), LogisticRegression())
     with pytest.warns(PilotWarning, match="failed on the raw columns.*given the encoded columns"):
-        assert earned(estimator=model) > 0.97 * earned()
+        assert earned(estimator=model) > 0.97 * baseline().score(POOL, TRUTH)
     broken = make_pipeline(FunctionTransformer(lambda table: table["wage"]), LogisticRegression())
     with pytest.raises(ValueError, match=r"failed on the raw columns .*'wage'"):
         earned(estimator=broken)
@@ -123,7 +123,7 @@ def test_declared_categories_and_interactions_follow_their_columns():
     model = HistGradientBoostingClassifier(
         max_iter=20, max_depth=2, categorical_features=["job"], interaction_cst=[{0, 1}, {3}]
     )
-    assert earned(estimator=model) > 0.95 * earned()
+    assert earned(estimator=model) > 0.95 * baseline().score(POOL, TRUTH)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +146,9 @@ def test_positions_past_a_hidden_column_are_asked_about():
     allocator = simple(estimator=model, applicant_id="ref")
     with pytest.raises(ValueError, match="move 'ref' to the end of X"):
         allocator.fit(named(X)[["ref", *X]], y)
-    assert allocator.fit(named(X), y).score(named(POOL), TRUTH) > 0.95 * earned()
+    assert allocator.fit(named(X), y).score(named(POOL), TRUTH) > 0.95 * baseline().score(
+        POOL, TRUTH
+    )
 
 
 def test_a_frozen_model_with_no_names_is_asked_about_and_the_remedy_works():
@@ -158,7 +160,9 @@ def test_a_frozen_model_with_no_names_is_asked_about_and_the_remedy_works():
         simple(estimator=FrozenEstimator(model), group="job").fit(pilot, y)
     told = make_pipeline(make_column_transformer(("passthrough", columns)).fit(pilot), model)
     fitted = simple(estimator=FrozenEstimator(told), group="job").fit(pilot, y)
-    assert fitted.score(POOL.assign(job=(POOL["job"] == "clerk") * 1), TRUTH) > 0.97 * earned()
+    assert fitted.score(
+        POOL.assign(job=(POOL["job"] == "clerk") * 1), TRUTH
+    ) > 0.97 * baseline().score(POOL, TRUTH)
 
 
 def test_a_frozen_model_may_not_see_an_ignored_column():

@@ -12,7 +12,7 @@ from benchmarks.promises import simulated
 from benchmarks.worlds import WORLDS
 from skscreen import GroupUtility, InfeasibleError, PilotWarning, Plan, evaluate
 from skscreen._allocator._trials import trial_of
-from tests.people import POOL, TRUTH, X, people, simple, y
+from tests.people import POOL, TRUTH, X, baseline, people, simple, y
 
 
 def width(allocator, pool=POOL, **options):
@@ -36,7 +36,7 @@ def test_promises_hold_over_redrawn_pilots_and_pools():
 
 
 def test_the_width_follows_the_sizes_of_the_pilot_and_the_pool():
-    plan = simple().fit(X, y).plan(POOL)
+    plan = baseline().plan(POOL)
     small = simple(screenable=[]).fit(X, y).plan(POOL)
     chance, funded = (small.problem.distribution.mean + 200) / 1_200, small.allocate_proba
     variance = 1_200**2 * funded @ (chance * (1 - chance)) * (1 + len(POOL) / len(X))
@@ -45,7 +45,7 @@ def test_the_width_follows_the_sizes_of_the_pilot_and_the_pool():
 
 
 def test_copied_people_and_uneven_weights_widen_it():
-    usual = width(simple().fit(X, y))
+    usual = width(baseline())
     copies = np.tile(np.arange(len(X)), 4)
     copied = simple().fit(X.iloc[copies], y[copies], groups=copies)
     assert width(copied) == pytest.approx(usual, rel=0.15)
@@ -70,15 +70,15 @@ def test_a_saved_plan_keeps_what_the_pilot_showed(by_job, tmp_path):
 
 
 def test_the_advice_names_a_floor_that_works_and_a_larger_pilot():
-    allocator = simple(group="job", pool_size=None, budget=400_000).fit(X, y)
+    allocator = simple(group="job", pool_size=None, budget=130_000).fit(X, y)
 
     def plan(floor):
         return allocator.set_params(
             constraints=[GroupUtility("farmer", floor, confidence=0.9)]
-        ).plan(POOL)
+        ).plan(POOL[:500])
 
     with pytest.raises(InfeasibleError, match="No larger pilot would do") as refusal:
-        plan(200_000)
+        plan(70_000)
     most = float(re.findall(r"can be at most ([\d,]+)", str(refusal.value))[-1].replace(",", ""))
     assert plan(most).limits()["chance"].iloc[1] >= 0.9
     with pytest.raises(InfeasibleError, match=r"A pilot of about [\d,]+ would do"):

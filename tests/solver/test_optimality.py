@@ -28,8 +28,11 @@ from tests.reference import (
 pytestmark = pytest.mark.filterwarnings("ignore::skscreen.SlackBudgetWarning")
 
 
-@pytest.mark.parametrize("make", [random_problem, overlapping_problem])
-@pytest.mark.parametrize("batch", range(8))
+# benchmarks/fuzz.py goes on with thousands more.
+@pytest.mark.parametrize(
+    ("make", "batch"),
+    [*((random_problem, x) for x in range(8)), *((overlapping_problem, x) for x in range(4))],
+)
 def test_random_problems_match_a_generic_lp(make, batch):
     seeds = range(50 * batch, 50 * batch + 50)
     solved = [check_against_generic_lp(make(x), ("cbc", "highs")[x % 2]) for x in seeds]

@@ -9,7 +9,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 
 from skscreen import PilotWarning, PoolWarning, gain_scorer
 from skscreen._tables._codes import values_apart
-from tests.people import POOL, TRUTH, X, earned, named, people, simple, y
+from tests.people import POOL, TRUTH, X, baseline, named, people, simple, y
 
 RNG = np.random.default_rng(0)
 AGES, INCOMES = RNG.integers(18, 81, 800), RNG.lognormal(10, 1, 800).round()
@@ -152,7 +152,7 @@ def test_many_columns_with_few_distinct_rows_keep_their_signal():
 
 def test_a_pool_is_clipped_to_the_pilots_range():
     top = POOL[:3].assign(score=X["score"].max() + np.array([0, 5, 50]), job="clerk", shoe=41)
-    mean = simple().fit(X, y).problem(pd.concat([top, POOL])).distribution.mean[:3]
+    mean = baseline().problem(pd.concat([top, POOL])).distribution.mean[:3]
     assert_array_equal(mean, mean[0])
 
 
@@ -173,7 +173,7 @@ def test_identifiers_and_leaks_are_named_and_ignoring_them_helps(column, message
     with pytest.warns(PilotWarning, match=f"'extra' .*{message}.*ignore_features"):
         simple().fit(X.assign(extra=column), y)
     ignoring = simple(ignore_features=["extra"]).fit(X.assign(extra=column), y)
-    assert ignoring.score(POOL, TRUTH) == earned()
+    assert ignoring.score(POOL, TRUTH) == baseline().score(POOL, TRUTH)
 
 
 def test_a_strong_honest_column_is_no_leak():

@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skscreen import GroupCount, PilotWarning, Plan, PoolWarning, evaluate
-from tests.people import POOL, TRUTH, X, named, simple, y
+from tests.people import POOL, TRUTH, X, baseline, named, simple, y
 
 
 def repeaters(n, loans, seed):
@@ -172,7 +172,7 @@ REORDERINGS = {
 
 @pytest.mark.parametrize("how", REORDERINGS)
 def test_with_no_id_a_reordered_table_is_refused(how, tmp_path):
-    fitted = simple().fit(X, y)
+    fitted = baseline()
     fitted.plan(POOL).save(tmp_path / "plan.npz")
     plan, revealed = Plan.load(tmp_path / "plan.npz"), fitted.reveal(REORDERINGS[how](POOL))
     for results in (revealed, revealed.copy(), pickle.loads(pickle.dumps(revealed))):
@@ -181,7 +181,7 @@ def test_with_no_id_a_reordered_table_is_refused(how, tmp_path):
 
 
 def test_corrections_rounding_and_sorting_back_are_no_reordering():
-    fitted = simple().fit(X, y)
+    fitted = baseline()
     plan, corrected = fitted.plan(POOL), POOL.round(2)
     corrected.loc[::25, "score"] += 15
     screened = plan.draw_screening(0)
@@ -258,7 +258,7 @@ def test_another_batch_that_uses_the_same_ids_is_refused(with_ids):
 
 
 def test_rows_with_no_result_may_be_blank():
-    fitted = simple().fit(X, y)
+    fitted = baseline()
     plan = fitted.plan(POOL)
     screened = plan.draw_screening(0)
     blank, whole = (fitted.reveal(table) for table in (POOL[screened].reindex(POOL.index), POOL))

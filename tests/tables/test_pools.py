@@ -8,12 +8,12 @@ import pytest
 from scipy.special import expit
 
 from skscreen import PoolWarning
-from tests.people import POOL, X, people, simple, y
+from tests.people import POOL, X, baseline, people, simple, y
 
 
 @pytest.fixture(scope="module")
 def allocator():
-    return simple().fit(X, y)
+    return baseline()
 
 
 @pytest.mark.parametrize(
