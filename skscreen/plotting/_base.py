@@ -10,6 +10,7 @@ from .._problem._groups import describe
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY, BLACK = "#0072B2", "#E69F00", "#999999", "#000000"
+_MOST_FOR_LEGEND = 0.5  # of the height of small axes
 _LONG = 10_000  # from which numbers on an axis are shortened
 
 
@@ -49,6 +50,17 @@ def tick(value: float, _: Any = None) -> str:
     return f"{value + 0.0:,.7g}"
 
 
+def legend_on_top(ax: Any, *, n_columns: int) -> None:
+    """Put the legend over an empty strip at the top of the axes. Above them is the user's title."""
+    legend = ax.legend(
+        loc="upper left", ncols=n_columns, frameon=False, borderaxespad=0, columnspacing=1
+    )
+    share = min(legend.get_window_extent().height / ax.bbox.height, _MOST_FOR_LEGEND)
+    data = ax.dataLim
+    ax.update_datalim([(data.x0, data.y1 + data.height * share / (1 - share))])
+    ax.autoscale_view()
+
+
 class Display(ABC):
     """A picture that keeps its data, its ``ax_`` and its ``figure_``."""
 
@@ -80,11 +92,7 @@ class Display(ABC):
             axis.set_major_formatter(tick)
         ax.locator_params(nbins=6)
         ax.spines[["top", "right"]].set_visible(False)
-        self._draw(
-            ax,
-            Units(
-                literal(unit or "units of utility"), literal(cost_unit or unit or "units of cost")
-            ),
-        )
+        of_utility, of_cost = unit or "units of utility", cost_unit or unit or "units of cost"
+        self._draw(ax, Units(literal(of_utility), literal(of_cost)))
         self.ax_, self.figure_ = ax, ax.figure
         return self

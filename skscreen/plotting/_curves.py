@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from ..evaluation import Curve, budget_curve, frontier
 from ..evaluation._unwrap import unwrap
-from ._base import BLACK, BLUE, ORANGE, Display, Units, literal, pyplot
+from ._base import BLACK, BLUE, ORANGE, Display, Units, legend_on_top, literal, pyplot
 
 
 class _CurveDisplay(Display):
@@ -45,7 +45,7 @@ class _CurveDisplay(Display):
             "group_count": f"Expected allocations to “{group}” (applicants)",
         }
         ax.set(xlabel=labels[x.name], ylabel=f"Total expected utility ({units.utility})")
-        ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+        legend_on_top(ax, n_columns=1)
 
 
 class FrontierDisplay(_CurveDisplay):

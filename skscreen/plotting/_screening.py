@@ -9,7 +9,7 @@ import numpy as np
 from .._problem import statement_of
 from .._results import Plan, solution_of
 from ..evaluation._unwrap import unwrap
-from ._base import BLACK, BLUE, GREY, ORANGE, Display, Units, literal, pyplot
+from ._base import BLACK, BLUE, GREY, ORANGE, Display, Units, legend_on_top, literal, pyplot
 
 _MOST_POINTS = 4_000  # of each group
 
@@ -114,21 +114,10 @@ class ScreeningDisplay(Display):
         reach = 3 * (np.ptp(x) + np.abs(x).max())
         bands = np.flatnonzero(np.abs(line) <= reach)
         ax.vlines(line[bands], bands - 0.42, bands + 0.42, color=BLACK, lw=1.8, label="Cutoff")
-        ax.set_yticks(range(len(line)))
-        ax.set_yticklabels(
-            [
-                f"{literal(name)} ({n:,.0f})"
-                for name, n in zip(
-                    problem.group_labels, statement_of(problem).groups.sizes, strict=True
-                )
-            ]
-        )
+        groups = statement_of(problem).groups
+        names = [
+            f"{literal(x)} ({n:,.0f})" for x, n in zip(groups.labels, groups.sizes, strict=True)
+        ]
+        ax.set_yticks(range(len(groups)), names)
         ax.set(xlabel=label, ylabel="Group (applicants)")
-        ax.legend(
-            frameon=False,
-            ncols=2,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            columnspacing=1,
-            handletextpad=0.3,
-        )
+        legend_on_top(ax, n_columns=2)

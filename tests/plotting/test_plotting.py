@@ -91,3 +91,17 @@ def test_dollar_signs_in_labels_stay_text():
         ax.figure.canvas.draw()  # as mathematics, the label cannot be parsed
         texts = [text.get_text() for text in (ax.xaxis.label, *ax.get_yticklabels())]
         assert any(r"\$5 to \frac \$10" in text for text in texts)
+
+
+def test_the_legend_covers_neither_a_title_nor_the_data():
+    problem = make_paper_pool()
+    for display in (ScreeningDisplay(solve(problem)), BudgetCurveDisplay(budget_curve(problem))):
+        ax = display.plot().ax_
+        ax.set_title("A title of the user's")
+        ax.figure.canvas.draw()
+        legend = ax.get_legend().get_window_extent()
+        assert not legend.overlaps(ax.title.get_window_extent())
+        heights = [x.get_ydata() for x in ax.lines] + [
+            x.get_offsets()[:, 1] for x in ax.collections
+        ]
+        assert ax.transData.transform((0, max(map(np.nanmax, heights))))[1] < legend.y0
