@@ -110,7 +110,10 @@ class CrossFitter:
         """Score each row by models that never saw it, and keep the best step of each path."""
         folds = np.unique(sample.fold).tolist()
         if not all(sample.train[i].any() for i in folds):
-            raise ValueError("One fold of cv holds all the screened rows. Use shuffled folds.")
+            raise ValueError(
+                "One fold of the allocator's cv holds all the screened rows that have an outcome. "
+                "Use shuffled folds, and if you pass groups, have such rows in more of them."
+            )
         held_out = self._held_out(link, models, inputs, sample, folds)
         return [_best_step(link, *pair, sample) for pair in zip(models, held_out, strict=True)]
 

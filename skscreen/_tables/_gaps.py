@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._labels import check_order
+from .._tolerances import TINY
 from .._validation import Array, check_length, to_floats
 from ._table import Table
 from ._target import read_weights
@@ -37,14 +38,34 @@ def split_weights(weight: Array, seen: Array) -> Weights:
     return Weights(of_row / of_row.mean(), seen * weight / weight.mean())
 
 
+def settled_weights(weight: Array, seen: Array) -> Array:
+    """Put checked weights in a form that any part of the pilot reads as the whole does."""
+    if seen.all():
+        return weight
+    # Below 1, they cannot be one over a chance.
+    return weight * seen if _undo_funding(weight, seen) else weight / weight.max()
+
+
 def _undo_funding(weight: Array, seen: Array) -> bool:
     """Tell whether the rows with outcomes are weighted to stand for those without."""
     if seen.all() or not seen.any():
         return False
     own, others = weight[seen], weight[~seen]
-    if not np.ptp(others) and others[0] <= own.min():  # the unfunded were given no weights
+    if not others.any():
         return True
-    # One over a chance is at least 1, and adds up to the number of rows (Horvitz and Thompson).
-    return bool(
-        own.min() >= 1 and abs(own.sum() - len(seen)) <= _BY_CHANCE * np.sqrt(own @ (own - 1))
-    )
+    if not np.ptp(others) and others[0] <= own.min():  # a placeholder, or the lightest stratum
+        # Too few is no evidence against: nobody stands for those who could never be funded.
+        return _stand_for_too_many(own / others[0], len(seen)) <= _BY_CHANCE
+    if own.min() < 1 or others.min() <= 1:
+        return False
+    as_chances = np.log(1 / own).sum() + np.log1p(-1 / others).sum()
+    all_alike = len(own) * np.log(seen.mean()) + len(others) * np.log1p(-seen.mean())
+    return bool(as_chances > all_alike and abs(_stand_for_too_many(own, len(seen))) <= _BY_CHANCE)
+
+
+def _stand_for_too_many(weight: Array, n_rows: int) -> float:
+    """Return by how many standard errors the weights of the funded pass the number of rows.
+
+    One over a chance adds up to that number, on average (Horvitz and Thompson).
+    """
+    return float((weight.sum() - n_rows) / np.sqrt(weight @ (weight - 1) + TINY))

@@ -99,7 +99,12 @@ def split_rows(cv: Any, X: pd.DataFrame, y: Array, cluster: Array | None) -> lis
     groups = cluster if takes_groups(splitter) else None
     if pd.isna(y).any():  # to a stratified splitter, the unfunded are one more class
         y = pd.factorize(y)[0]
-    splits = [(np.asarray(a), np.asarray(b)) for a, b in splitter.split(X, y, groups)]
+    splits = [(_positions(a), _positions(b)) for a, b in splitter.split(X, y, groups)]
+    if not splits:
+        raise ValueError(
+            "cv gives no splits. A generator of splits can be used only once: pass the splitter "
+            "itself, or a list."
+        )
     if cluster is None or not any(np.isin(cluster[b], cluster[a]).any() for a, b in splits):
         return splits
     if not hasattr(cv, "split") or isinstance(cv, PredefinedSplit):
@@ -117,6 +122,12 @@ def split_rows(cv: Any, X: pd.DataFrame, y: Array, cluster: Array | None) -> lis
         )
         for a, b in splitter.split(X.iloc[first], y[first], groups)
     ]
+
+
+def _positions(rows: Any) -> Array:
+    """Read one side of a split, which may be a mask."""
+    rows = np.asarray(rows)
+    return np.flatnonzero(rows) if rows.dtype == bool else rows
 
 
 def repeated_people(schema: Schema, rows: Rows) -> Iterator[str]:

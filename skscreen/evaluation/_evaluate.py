@@ -12,12 +12,13 @@ from sklearn.model_selection import KFold
 from .._allocator._estimator import ScreeningAllocator
 from .._labels import group_index
 from .._parallel import run_jobs
-from .._tables._gaps import checked_weights
+from .._tables._gaps import checked_weights, settled_weights
 from .._tables._people import by_id, read_clusters, read_ids, split_rows
 from .._tables._table import Table
 from .._tables._target import read_y
 from .._validation import Seed, as_count, as_generator, check_confidence, draw_seed
-from .._warnings import filters_kept
+from .._warnings import filters_kept, warn
+from ..exceptions import PilotWarning
 from ._evaluation import Evaluation
 from ._folds import Fold, Judge
 from ._intervals import Tally
@@ -117,7 +118,8 @@ def _judge_of(estimator: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -
     y = read_y(by_id(y, table, ids, "y"), table)
     weight = by_id(sample_weight, table, ids, "sample_weight")
     if weight is not None:
-        weight = checked_weights(weight, table, ~pd.isna(y))
+        seen = ~pd.isna(y)
+        weight = settled_weights(checked_weights(weight, table, seen), seen)
     return Judge(sized, table, y, weight, read_clusters(table, ids, groups))
 
 
@@ -127,6 +129,12 @@ def _cross_validated(
     if cv is None or isinstance(cv, int | np.integer):
         cv = KFold(cv or 5, shuffle=True, random_state=draw_seed(rng))
     splits = split_rows(cv, judge.table.frame, judge.y, judge.cluster)
+    if any(np.isin(test, train).any() for train, test in splits):
+        warn(
+            "cv tests on rows that it also learns from, so the figures are too good. Keep the "
+            "two apart, or pass a number of folds.",
+            PilotWarning,
+        )
     tests = [test for _, test in splits]
     following = [*tests[1:], tests[0]] if len(tests) > 1 else [None]
     jobs = [(*split, rows) for split, rows in zip(splits, following, strict=True)]
