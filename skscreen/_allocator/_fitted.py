@@ -98,8 +98,9 @@ def fit(allocator: Any, table: Table, y: Any, sample_weight: Any, groups: Any) -
         warn(note, PilotWarning)
     if few := _thinly_screened(allocator, model, pilots, np.unique(group[screenable])):
         warn(
-            f"The pilot has fewer than {ENOUGH_ROWS} screened rows in group {few}, so what "
-            "screening reveals there is borrowed from the other groups. Screen more.",
+            f"The pilot has fewer than {ENOUGH_ROWS} screened rows in group {few} that have an "
+            "outcome, so what screening reveals there is borrowed from the other groups. Include "
+            "more of them in the next pilot.",
             PilotWarning,
         )
     return Fitted(

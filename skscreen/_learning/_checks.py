@@ -24,6 +24,7 @@ _FEWEST_RESULTS, _FEWEST_OF_A_KIND = 10, 3
 # A rate that rests on fewer events is not known to within a half, with 90% confidence.
 _FEW_EVENTS = 10
 _FEW_LARGE_ERRORS = 2.5  # from one or two rows, nothing is known of a tail
+_MANY_LEFT_OUT = 0.05  # of the pilot. Fewer hardly move its mean
 
 
 def check_size(y: Array, has_outcomes: bool) -> None:
@@ -65,6 +66,7 @@ def doubts(pilot: Pilot, schema: Schema, rows: Rows, y: Array, form: Form) -> It
     for name in roles.groups:
         yield from _suspects.misspelled_groups(name, sorted(rows.raw[name].unique(), key=str))
     if roles.revealed:
+        yield from _about_rows_left_out(pilot, len(rows))
         yield from _suspects.placeholder_results(schema, rows)
     people_known = pilot.cluster is not None
     yield from _suspects.suspect_columns(schema, rows[seen], y[seen], people_known)
@@ -90,6 +92,17 @@ def too_thin(record: PilotRecord, binary: bool) -> Iterator[str]:
     squares = (pilot.weight * (pilot.outcome - pilot.before)) ** 2
     if squares.any() and (rows := effective(squares)) < _FEW_LARGE_ERRORS:
         yield f"Most of y's variation comes from about {np.ceil(rows):.0f} pilot row(s), {wide}"
+
+
+def _about_rows_left_out(pilot: Pilot, n_used: int) -> Iterator[str]:
+    share = 1 - n_used / np.count_nonzero(pilot.weights.of_row)
+    if share > _MANY_LEFT_OUT:
+        yield (
+            f"{share:.0%} of the pilot's rows have neither a screening result nor an outcome, so "
+            "nothing was learned from them. If they were turned down, the estimates for people "
+            "like them may be far too hopeful: screen some at random. If chance alone left them "
+            "out, drop them."
+        )
 
 
 def _about_y(pilot: Pilot, y: Array) -> Iterator[str]:

@@ -13,6 +13,7 @@ from ._crossfit import Fitted, Learner, Stage, Tried
 from ._defaults import for_funding
 from ._inputs import Inputs
 from ._links import Link
+from ._models import EstimatorError
 from ._pilot import Sample
 from ._study import Study
 
@@ -66,7 +67,10 @@ def earlier_score(
     seen = funded.y == 1
     if model.frozen or np.count_nonzero(~seen) < ENOUGH_ROWS:
         return []
-    fitted = study.fitter.fit(study.link, [model], inputs, funded, hurdle=_HURDLE)
+    try:
+        fitted = study.fitter.fit(study.link, [model], inputs, funded, hurdle=_HURDLE)
+    except EstimatorError:  # it was set up for the outcomes, as a resampler's ratio is
+        return []
     lowest = float(fitted.score[seen].min() - _REACH * fitted.score[seen].std())
     score = EarlierScore(fitted.stage, lowest, held_out=fitted.score)
     (tried,) = study.fitter.cross_fit(study.link, [score], inputs[seen], outcomes)

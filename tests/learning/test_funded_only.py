@@ -5,6 +5,7 @@ import pytest
 from scipy.special import expit
 from scipy.stats import spearmanr
 from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold
 
 from benchmarks.worlds import WORLDS
@@ -80,6 +81,49 @@ def test_sampling_weights_still_count_for_every_row():
     ]
     assert means[1] == pytest.approx(means[0], abs=25)
     assert means[1] > 1_200 * TRUTH.mean() - 120
+
+
+STRATA = {
+    "1 and 3": np.where(X["shoe"] > 41.7, 3.0, 1.0),
+    "1.2 and 2.4": np.where(X["shoe"] > 41, 2.4, 1.2),
+    "only the light were declined": np.where(FUNDED & (X["shoe"] > 41), 4.0, 1.0),
+}
+
+
+@pytest.mark.parametrize("weights", STRATA.values(), ids=STRATA)
+def test_sampling_weights_that_look_like_chances_of_funding_are_not_taken_for_them(full, weights):
+    copies = np.repeat(np.arange(len(X)), np.round(5 * weights).astype(int))
+    expected = full.score(X.iloc[copies], SEEN[copies])
+    assert full.score(X, SEEN, weights) == pytest.approx(expected, rel=1e-3)
+
+
+def test_each_fold_reads_the_weights_as_the_whole_pilot_does():
+    lopsided = np.arange(len(X)) < np.flatnonzero(FUNDED)[900]
+    lopsided &= FUNDED | (X["shoe"].to_numpy() > 43)
+    cv = [(np.flatnonzero(~lopsided), np.flatnonzero(lopsided))]
+    found = [
+        evaluate(simple(), X, SEEN, sample_weight=WEIGHTS[name], cv=cv, n_bootstrap=2).overall
+        for name in ("for all", "empty for the rest")
+    ]
+    assert found[0]["earned"] == pytest.approx(found[1]["earned"])
+
+
+def test_rows_with_neither_a_result_nor_an_outcome_are_not_dropped_in_silence():
+    share = f"{1 - FUNDED.mean():.0%}"
+    with pytest.warns(PilotWarning, match=f"{share} of the pilot's rows have neither"):
+        simple().fit(X.assign(record=X["record"].where(FUNDED)), SEEN)
+
+
+class WantsFewBadOutcomes(LogisticRegression):
+    def fit(self, X, y):
+        if y.mean() < FUNDED.mean() + 0.015:
+            raise ValueError("The classes are more even than the ratio asked for.")
+        return super().fit(X, y)
+
+
+def test_a_model_that_suits_the_outcomes_need_not_suit_who_was_funded(full):
+    allocator = simple(estimator=WantsFewBadOutcomes()).fit(X, SEEN)
+    assert allocator.score(POOL, TRUTH) > 0.98 * full.score(POOL, TRUTH)
 
 
 @pytest.mark.filterwarnings("ignore:The pilot has the rarer outcome")
