@@ -55,6 +55,7 @@ def legend_on_top(ax: Any, *, n_columns: int) -> None:
     legend = ax.legend(
         loc="upper left", ncols=n_columns, frameon=False, borderaxespad=0, columnspacing=1
     )
+    legend.set_in_layout(False)  # or narrow axes would shrink further to make room for it
     share = min(legend.get_window_extent().height / ax.bbox.height, _MOST_FOR_LEGEND)
     data = ax.dataLim
     ax.update_datalim([(data.x0, data.y1 + data.height * share / (1 - share))])

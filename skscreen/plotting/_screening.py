@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..evaluation._unwrap import unwrap
 from ._base import BLACK, BLUE, GREY, ORANGE, Display, Units, legend_on_top, literal, pyplot
 
 _MOST_POINTS = 4_000  # of each group
+_NAME_WIDTH = 26  # characters in a line. More would leave the legend no room
 
 
 class ScreeningDisplay(Display):
@@ -116,7 +118,8 @@ class ScreeningDisplay(Display):
         ax.vlines(line[bands], bands - 0.42, bands + 0.42, color=BLACK, lw=1.8, label="Cutoff")
         groups = statement_of(problem).groups
         names = [
-            f"{literal(x)} ({n:,.0f})" for x, n in zip(groups.labels, groups.sizes, strict=True)
+            textwrap.fill(f"{literal(x)} ({n:,.0f})", _NAME_WIDTH, break_long_words=False)
+            for x, n in zip(groups.labels, groups.sizes, strict=True)
         ]
         ax.set_yticks(range(len(groups)), names)
         ax.set(xlabel=label, ylabel="Group (applicants)")

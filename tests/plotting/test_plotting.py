@@ -105,3 +105,17 @@ def test_the_legend_covers_neither_a_title_nor_the_data():
             x.get_offsets()[:, 1] for x in ax.collections
         ]
         assert ax.transData.transform((0, max(map(np.nanmax, heights))))[1] < legend.y0
+
+
+def test_long_names_of_groups_leave_room_for_the_legend():
+    name = "households in the northern hills, with no records"
+    problem = Problem(
+        make_paper_pool().distribution,
+        budget=50_000,
+        screening_cost=25,
+        allocation_cost=1_000,
+        groups=[name, "others"] * 250,
+    )
+    ax = ScreeningDisplay(solve(problem)).plot().ax_
+    ax.figure.canvas.draw()
+    assert ax.get_legend().get_window_extent().x1 < ax.figure.bbox.x1
