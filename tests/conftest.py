@@ -11,6 +11,7 @@ from tests.lending import TERMS
 
 os.environ["MPLBACKEND"] = "agg"
 threadpool_limits(1)  # the tests themselves run in parallel
+os.environ["OMP_NUM_THREADS"] = "1"  # and so do the processes that they start
 
 
 def pytest_collection_finish():
