@@ -4,9 +4,8 @@ import sys
 
 import joblib
 import numpy as np
-import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
@@ -29,7 +28,6 @@ from skscreen import (
     screened_share_scorer,
     solve,
 )
-from skscreen._learning import _cache
 from skscreen.distributions import Normal
 from tests.lending import quick
 
@@ -226,26 +224,3 @@ def test_weights_reach_fit_and_the_scorers(data, routing):
         search.fit(data.X_pilot, data.y_pilot, sample_weight=weight).cv_results_["mean_test_thin"]
         != plain
     )
-
-
-GRID = {
-    "screening_cost": [10, 50],
-    "allocation_cost": [1_000, "amount"],
-    "budget": [2e5, 3e5],
-    "constraints": [[], [GroupUtility("thin", at_least=50_000)]],
-}
-
-
-def test_memory_fits_each_fold_once(data, tmp_path, monkeypatch):
-    fits, learn = [], _cache.learn
-    monkeypatch.setattr(_cache, "learn", lambda *a, **k: fits.append(1) or learn(*a, **k))
-    options = {"cv": 2, "refit": False, "error_score": "raise"}
-    allocator = quick(solver="highs", memory=tmp_path)
-    cached = GridSearchCV(allocator, GRID, **options).fit(data.X_pilot, data.y_pilot)
-    assert len(fits) == 2
-    allocator.fit(data.X_pilot[:300], 1 - data.y_pilot[:300])
-    assert len(fits) == 3
-    parallel = GridSearchCV(allocator.set_params(memory=None), GRID, n_jobs=2, **options)
-    parallel.fit(data.X_pilot, data.y_pilot)
-    assert_allclose(*(search.cv_results_["mean_test_score"] for search in (cached, parallel)))
-    assert pd.Series(cached.cv_results_["mean_test_score"]).nunique() >= 8

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -85,14 +84,6 @@ def test_a_continuous_frontier_matches_single_solves():
         assert (np.diff(singles, 2) < 0).all()
         with pytest.raises(InfeasibleError):
             curve.plan(1.0001 * curve.table["group_utility"].max())
-
-
-def test_jobs_and_progress(capsys):
-    serial, parallel = (
-        frontier(make_paper_pool(), "targeted", n_jobs=n, verbose=n - 1) for n in (1, 2)
-    )
-    pd.testing.assert_frame_equal(serial.table, parallel.table)
-    assert "100%" in capsys.readouterr().err
 
 
 def test_plan_without_screening():

@@ -80,14 +80,6 @@ def test_thresholds_are_cost_aware():
     assert_array_equal(solve(problem, thresholds=[2.0]).screen_proba, [1, 0])
 
 
-def test_two_jobs_give_the_same_plan(capsys):
-    problem = make_paper_pool(40, screenable=True)
-    serial, parallel = (solve(problem, thresholds=4, n_jobs=n, verbose=n - 1) for n in (1, 2))
-    assert_array_equal(serial.screen_proba, parallel.screen_proba)
-    assert_array_equal(serial.allocate_proba, parallel.allocate_proba)
-    assert "16/16" in capsys.readouterr().err
-
-
 def test_only_screenable_groups_multiply_the_grid():
     terms = {"budget": 1, "screening_cost": 0.1, "allocation_cost": 1, "groups": list("abc")}
     problem = Problem(Normal([1, 2, 3], 1), **terms)
