@@ -1,21 +1,18 @@
+"""Shared fixtures. They import skscreen late, so that the workers need not wait for it to load."""
+
 import gc
 import os
 from pathlib import Path
 
 import pytest
-from threadpoolctl import threadpool_limits
-
-from skscreen import ScreeningAllocator
-from skscreen.datasets import make_lending
-from tests.lending import TERMS
 
 os.environ["MPLBACKEND"] = "agg"
-threadpool_limits(1)  # the tests themselves run in parallel
-os.environ["OMP_NUM_THREADS"] = "1"  # and so do the processes that they start
+os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy loads. The tests themselves run in parallel
 
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection walks all that the libraries have imported
+    gc.set_threshold(50_000)  # small fits make many short-lived objects, and few cycles
 
 
 @pytest.fixture(scope="session")
@@ -30,10 +27,15 @@ def german_path():
 
 @pytest.fixture(scope="session")
 def data():
+    from skscreen.datasets import make_lending
+
     return make_lending(n_pilot=600, n_pool=300, return_truth=True)
 
 
 @pytest.fixture(scope="session")
 def fitted(data):
     """The default learner on the lending pilot. Tests must not change it."""
+    from skscreen import ScreeningAllocator
+    from tests.lending import TERMS
+
     return ScreeningAllocator(**TERMS).fit(data.X_pilot, data.y_pilot)
