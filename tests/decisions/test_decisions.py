@@ -57,13 +57,14 @@ def exhaustive(problem, screened, value):
     return choices[fits], shortfall[fits], counted
 
 
+@pytest.mark.filterwarnings("ignore::skscreen.SlackBudgetWarning")  # some have money to spare
 @pytest.mark.parametrize("batch", range(4))
 def test_allocate_matches_exhaustive_search(batch):
     missed = 0
     for seed in range(30 * batch, 30 * batch + 30):
         rng, n = np.random.default_rng(seed), 11
         problem = Problem(
-            Normal(rng.uniform(300, 700, n), 400),
+            Discrete(rng.uniform(300, 700, (n, 1)) + np.array([-400, 400])),  # quick to plan
             budget=rng.integers(16, 30) * 100,
             screening_cost=rng.uniform(0, 20, n),
             allocation_cost=rng.uniform(100, 500, n) if seed % 3 else 300,

@@ -317,7 +317,7 @@ def test_a_frozen_pipeline_is_placed_by_the_columns_that_it_really_reads(strengt
     # It takes in every column and reads x0 alone, so x1 and x2 must not pass for screening.
     steps = make_column_transformer((StandardScaler(), ["x0"])), LogisticRegression()
     frozen = FrozenEstimator(make_pipeline(*steps).fit(*simulate(5_000, strength, 9)[:2]))
-    allocator, pool, truth = on_simulated(1_500, strength, seed=0, estimator=frozen)
+    allocator, pool, truth = on_simulated(1_500, strength, seed=0, estimator=frozen, cv=2)
     assert allocator.score(pool, truth) >= 0.96 * best_possible(pool, strength, 400_000)
 
 
