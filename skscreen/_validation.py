@@ -14,8 +14,6 @@ from ._tolerances import CAP, ROUNDING
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 
-_SHORTEST_RUN = 16  # rows of one part in a row, from which adding up runs beats bincount
-
 
 def plain(value: Any) -> Any:
     """Unwrap a NumPy scalar, so that messages show ``'a'`` and not ``np.str_('a')``."""
@@ -136,35 +134,6 @@ def as_mask(values: Any, n: int, name: str) -> Array:
         require(~pd.isna(array), array, name, "True or False")
         require(np.isin(array.astype(object), [0, 1]), array, name, "True or False")
     return array.astype(bool)
-
-
-def take(array: Array, rows: Array | slice) -> Array:
-    """Select rows, leaving a repeated number unexpanded."""
-    if isinstance(rows, slice) or array.ndim > 1 or not is_repeated(array):
-        return array[rows]
-    if len(rows) <= len(array):  # a slice is many times quicker than broadcasting anew
-        return array[: len(rows)]
-    return np.broadcast_to(array[0], rows.shape)
-
-
-def chunks(n: int, size: int = 1 << 15) -> list[slice]:
-    """Cover n rows with slices. Those of the default size stay in the processor's cache."""
-    return [slice(start, start + size) for start in range(0, n, size)]
-
-
-def sum_by(part: Array, n_parts: int, *columns: Array) -> Array:
-    """Sum each column within parts."""
-    starts = np.flatnonzero(np.concatenate([[True], part[1:] != part[:-1]]))
-    if _SHORTEST_RUN * len(starts) <= len(part):
-        part = part[starts]
-        columns = tuple(np.add.reduceat(x, starts, dtype=float) for x in columns)
-    part = part.astype(np.intp, copy=False)
-    return np.array([np.bincount(part, column, n_parts) for column in columns], dtype=float)
-
-
-def is_repeated(array: Array) -> bool:
-    """Tell whether an array is one row, broadcast."""
-    return len(array) > 0 and array.strides[0] == 0
 
 
 def as_generator(random_state: Seed, stream: int = 0) -> np.random.Generator:

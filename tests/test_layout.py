@@ -8,6 +8,7 @@ import skscreen
 
 PACKAGE = Path(skscreen.__file__).parent
 HELPERS = [
+    "_arrays",
     "_files",
     "_highs",
     "_stored_labels",

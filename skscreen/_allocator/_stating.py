@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import is_repeated
 from .._learning._links import Link
 from .._learning._model import Results
 from .._learning._pool_check import PoolCheck
@@ -15,7 +16,7 @@ from .._problem import Evidence, Groups, Pool, Problem, Statement, problem_from,
 from .._problem._base import check_constraints, fitted_to, rows_of
 from .._problem._problem import check_budget, pool_terms
 from .._tables import _terms
-from .._validation import Array, amount, as_flag, as_number, is_repeated
+from .._validation import Array, amount, as_flag, as_number
 from .._warnings import warn
 from ..distributions import Distribution, Normal
 from ..exceptions import PoolWarning

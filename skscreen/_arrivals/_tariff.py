@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import sum_by
 from .._problem import Amounts, Bracket, Pool, Prices, Solution, Statement
 from .._problem._prices import screening_values
 from .._tolerances import CAP, TINY
-from .._validation import Array, sum_by
+from .._validation import Array
 from ..distributions._access import tail_at
 
 

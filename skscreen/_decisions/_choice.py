@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import sum_by, take
 from .._problem import Amount, Amounts, Limits, Outcomes, Statement
 from .._tolerances import AIMED_GAP, GAP
-from .._validation import Array, sum_by, take
+from .._validation import Array
 
 _STILL_OPEN = (Amount.UTILITY, Amount.ALLOCATION_COST, Amount.ALLOCATIONS, Amount.BAD_OUTCOMES)
 

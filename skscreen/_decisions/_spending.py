@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._arrays import renumber
 from .._highs import Solution, linear_program
 from .._problem import Amounts
 from .._tolerances import CAP, LP, ROUNDING
@@ -57,11 +58,7 @@ def _first_bins(choice: Choice) -> Array:
     if n_bins < _MOST_BINS / 16 and len(choice) <= _OWN_BINS:
         n_bins = _MOST_BINS
     level = np.clip((ratio - low) / ((high - low) or 1), 0, 1) * (n_bins - 1)
-    return _renumber(choice.cell * n_bins + level.astype(np.intp))
-
-
-def _renumber(key: Array) -> Array:
-    return (np.cumsum(np.bincount(key) > 0) - 1)[key]
+    return renumber(choice.cell * n_bins + level.astype(np.intp))
 
 
 def _refine(choice: Choice, bins: Array, allowed: float | None) -> Spending | None:
@@ -79,7 +76,7 @@ def _refine(choice: Choice, bins: Array, allowed: float | None) -> Spending | No
 
         profit, rates = choice.profit(found.rates), found.rates[cell]
         gap = choice.weight @ np.maximum(profit, 0) - np.maximum(totals.worth(rates), 0).sum()
-        finer = _renumber(2 * bins + (profit > 0))
+        finer = renumber(2 * bins + (profit > 0))
         if gap <= 10 * ROUNDING * abs(totals).worth(abs(rates)).sum() or finer.max() < n_bins:
             return found
         bins = finer

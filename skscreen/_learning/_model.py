@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import chunks
 from .._problem import PilotRecord
 from .._tables._cells import has_result
 from .._tables._drift import Profile
@@ -14,7 +15,7 @@ from .._tables._encoding import Encoder
 from .._tables._roles import Roles
 from .._tables._schema import Rows, Schema
 from .._tables._types import RawType
-from .._validation import Array, chunks
+from .._validation import Array
 from ..distributions import Distribution
 from ._crossfit import Stage
 from ._families import Family

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._arrays import sum_by
 from .._tolerances import TINY
-from .._validation import Array, sum_by
+from .._validation import Array
 from ._calibration import ENOUGH_ROWS, Hurdle
 from ._crossfit import CrossFitter, Stage
 from ._defaults import for_spread

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import Array, sum_by
+from .._arrays import sum_by
+from .._validation import Array
 
 
 class Amount(IntEnum):

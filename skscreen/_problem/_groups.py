@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arrays import is_repeated, sum_by
 from .._labels import group_index, listing, locate, not_among
-from .._validation import Array, is_repeated, plain, sum_by
+from .._validation import Array, plain
 from ._pool import Pool
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .._validation import Array, chunks
+from .._arrays import chunks
+from .._validation import Array
 from ._amounts import Amounts
 from ._pool import Pool
 from ._prices import Bracket

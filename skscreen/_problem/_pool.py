@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .._validation import Array, is_repeated, sum_by, take
+from .._arrays import is_repeated, sum_by, take
+from .._validation import Array
 from ..distributions import Distribution
 from ..distributions._access import subset, tail_at
 from ._amounts import Amounts

@@ -15,9 +15,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
+from .._arrays import chunks, sum_by
 from .._problem import Amount, Amounts, Pool, Solution, Statement
 from .._tolerances import CAP, GAP, LP, TINY
-from .._validation import Array, chunks, sum_by
+from .._validation import Array
 from ._error import Error
 from ._funding import Funding
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arrays import chunks
 from .._decisions import Decisions, Lottery, decide
 from .._labels import align
 from .._problem import COST, Problem, Row, Solution, problem_from
@@ -22,7 +23,6 @@ from .._validation import (
     as_generator,
     as_mask,
     check_length,
-    chunks,
     require,
     to_floats,
 )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import is_repeated
 from .._decisions import Decisions
 from .._problem import (
     Amounts,
@@ -26,7 +27,7 @@ from .._problem import (
 from .._problem._base import check_constraints, constraint_kinds, from_stored_form, stored_form
 from .._stored_labels import decode, decode_index, encode, encode_index
 from .._tolerances import GAP
-from .._validation import Array, as_floats, is_repeated
+from .._validation import Array, as_floats
 from ..distributions import Discrete, Distribution
 from ..distributions._access import STORABLE, restore, stored_arrays
 from ._archive import DAMAGE, Archive, ImpossibleError

@@ -8,9 +8,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from .._arrays import is_repeated
 from .._problem import Amounts, Bracket, Pool, Prices
 from .._tolerances import TINY
-from .._validation import Array, is_repeated
+from .._validation import Array
 from ._goal import Goal
 from ._options import Candidate
 from ._responses import History

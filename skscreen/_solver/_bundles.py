@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._arrays import is_repeated, renumber
 from .._problem import Amounts, Prices
 from .._tolerances import TINY
-from .._validation import Array, is_repeated
+from .._validation import Array
 from ._goal import Goal
 from ._options import FUNDS_UNSEEN, OPTIONS, SCREENS, Candidate, Menu
 
@@ -29,7 +30,7 @@ def bundle(menu: Menu, goal: Goal, rows: Array, candidate: Candidate) -> Array:
 
     numbers = np.empty(len(rows), dtype=np.intp)
     kind = _kinds_of_tie(menu, rows[only_ties], cell[only_ties], matters)
-    numbers[only_ties] = _renumber(2 * kind + falls_back_on[0][only_ties])
+    numbers[only_ties] = renumber(2 * kind + falls_back_on[0][only_ties])
     first = numbers[only_ties].max(initial=-1) + 1
     others = ~only_ties
     alike = _alike(menu, goal, rows[others], cell[others], matters)
@@ -94,7 +95,7 @@ def _by_margin(menu: Menu, prices: Prices, rows: Array, kind: Array) -> Array:
     np.maximum.at(high, sort, margin)
     n_bins = max(_MOST_BUNDLES // len(low), _FEWEST_BINS)
     level = (margin - low[sort]) / (high - low + TINY)[sort] * (n_bins - 1)
-    return _renumber(sort * n_bins + np.rint(level).astype(np.intp))
+    return renumber(sort * n_bins + np.rint(level).astype(np.intp))
 
 
 def _ranks(keys: Array) -> Array:
@@ -103,7 +104,3 @@ def _ranks(keys: Array) -> Array:
     ranks = np.empty(keys.shape[1], dtype=np.intp)
     ranks[order] = np.cumsum(np.r_[False, np.diff(keys[:, order]).any(axis=0)])
     return ranks
-
-
-def _renumber(key: Array) -> Array:
-    return (np.cumsum(np.bincount(key, minlength=1) > 0) - 1)[key]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import ratio
 from .._tolerances import CAP, TINY
 from .._validation import Array
 from ._responses import History
@@ -129,14 +130,6 @@ class Curves:
             share, axis=0, prepend=1, append=0
         )
         return mixture
-
-
-def ratio(top: Array, bottom: Array, otherwise: float) -> Array:
-    """Divide, with a stand-in where the divisor is zero."""
-    with np.errstate(over="ignore"):
-        return np.divide(
-            top, bottom, out=np.full(np.shape(top), float(otherwise)), where=bottom > 0
-        )
 
 
 def overshot(share: Array | float) -> Array:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._arrays import chunks, ratio, sum_by
 from .._problem import Amounts, Policy
 from .._tolerances import ROUNDING, TIE_BREAK
-from .._validation import Array, chunks, sum_by
+from .._validation import Array
 from ._backends import LinearProgram
 from ._bundles import bundle
 from ._goal import Goal
@@ -129,7 +130,7 @@ class Program:
 
         screened = share[SCREENS].sum(axis=0)
         screen = (screened / (screened + share[~SCREENS].sum(axis=0)))[column]
-        tie = _part_of(share[FUNDS_TIES].sum(axis=0), screened)[column]
+        tie = ratio(share[FUNDS_TIES].sum(axis=0), screened, 0)[column]
         outright = np.empty(len(screen))
         for rows in chunks(len(outright)):
             outright[rows] = self._outright(rows, share, column[rows], tie[rows])
@@ -147,7 +148,7 @@ class Program:
         pool = self.pool[rows]
         skipped = share[~SCREENS].sum(axis=0)
         funded = share[~SCREENS & FUNDS_UNSEEN].sum(axis=0)
-        outright = _part_of(funded, skipped)[column]
+        outright = ratio(funded, skipped, 0)[column]
         at = np.flatnonzero(share[SCREENS].sum(axis=0)[column])
         pool, column = pool[at], column[at]
         silent = 1 - pool.response_rate
@@ -158,10 +159,6 @@ class Program:
             pool.mean > prices.cutoffs(pool) for prices in (self.bracket.high, self.bracket.low)
         )
         outright[at] = np.where(
-            unseen > 0, _part_of(funded, unseen), np.where(above, 1, tied * tie[at])
+            unseen > 0, ratio(funded, unseen, 0), np.where(above, 1, tied * tie[at])
         )
         return outright
-
-
-def _part_of(part: Array, whole: Array) -> Array:
-    return np.divide(part, whole, out=np.zeros(len(whole)), where=whole > 0)

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arrays import chunks, is_repeated, take
 from .._problem import Amount, Amounts, Pool, Prices, Statement
 from .._problem._prices import screening_values
-from .._validation import Array, chunks, is_repeated, take
+from .._validation import Array
 from ..distributions._access import identity_columns
 
 

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._arrays import ratio
 from .._problem import Amount, Prices
 from .._tolerances import CAP, LP, ROUNDING, VANISHING
 from .._validation import Array
-from ._curves import Curves, ratio
+from ._curves import Curves
 from ._goal import Goal, Proposal
 from ._responses import History
 

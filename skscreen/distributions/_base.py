@@ -10,17 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._validation import (
-    Array,
-    Seed,
-    as_count,
-    as_generator,
-    is_repeated,
-    per_applicant,
-    require,
-    take,
-    to_floats,
-)
+from .._arrays import is_repeated, take
+from .._validation import Array, Seed, as_count, as_generator, per_applicant, require, to_floats
 
 _SAMPLING_STREAM = 1
 

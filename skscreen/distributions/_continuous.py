@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._arrays import chunks, take
 from .._labels import shared_index
-from .._validation import Array, as_floats, chunks, require, take, to_floats
+from .._validation import Array, as_floats, require, to_floats
 from ._base import Distribution, broadcast
 
 # Above this concentration, float64 cannot tell a beta distribution from a point.

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._arrays import chunks
 from .._parallel import run_jobs
-from .._validation import Array, chunks
+from .._validation import Array
 from ._influence import Influence
 
 _BATCH = 250  # resamples in one job

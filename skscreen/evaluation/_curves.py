@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._arrays import chunks
 from .._parallel import run_jobs
 from .._problem import GroupCount, GroupUtility, Problem, Sense, statement_of
 from .._problem._groups import describe
@@ -18,7 +19,7 @@ from .._problem._statement import rivals_of_a_target
 from .._results import Plan, solve, solve_quietly
 from .._results._printing import as_html, as_text
 from .._solver import Point, Variants
-from .._validation import Array, as_count, as_floats, chunks, round_toward
+from .._validation import Array, as_count, as_floats, round_toward
 from ..exceptions import InfeasibleError
 
 _DIGITS = 8  # of a curve's ends

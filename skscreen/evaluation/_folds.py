@@ -11,9 +11,10 @@ import numpy as np
 from sklearn.base import clone
 
 from .._allocator._trials import trial_of
+from .._arrays import sum_by
 from .._results import Trial
 from .._tables._table import Table
-from .._validation import Array, sum_by
+from .._validation import Array
 from ..exceptions import InfeasibleError
 from ._influence import Influence, Totals, by_row, influences
 from ._unseen_events import Stakes

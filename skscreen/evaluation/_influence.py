@@ -12,10 +12,11 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._arrays import sum_by
 from .._problem import Amounts
 from .._results import Earnings, Trial
 from .._tolerances import CAP, GAP, ROUNDING
-from .._validation import Array, sum_by
+from .._validation import Array
 
 Each = TypeVar("Each")
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import sum_by
 from .._results import Trial
-from .._validation import Array, sum_by
+from .._validation import Array
 
 _BOTH, _WITH_SCREENING, _WITHOUT = range(3)
 
