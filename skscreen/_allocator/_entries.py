@@ -39,7 +39,7 @@ def table_of(
     pool: Pool, groups: Array, index: pd.Index, tickets: Array, x: Verdicts
 ) -> pd.DataFrame:
     """Tabulate decisions, with all that `Rule.after` needs to count them."""
-    estimate = np.where(np.isnan(x.revealed), pool.mean, x.revealed)
+    estimate = pool.final_estimates(x.revealed)
     reason = np.where(x.wanted, "above cutoff", "below cutoff").astype(object)
     reason[(x.chance % 1 > 0) | (x.wanted != (estimate > x.cutoff))] = "at the margin"
     reason[x.wanted & ~x.allocated] = "limit reached"

@@ -233,8 +233,7 @@ class Rule:
             )
         ledger, tickets = arrivals.period.ledger, arrivals.tickets
         new = arrivals.mask(screened) & ~ledger.awaits(tickets) & ~ledger.has_counted(tickets)
-        nothing = np.zeros(len(new))
-        fees = arrivals.pool.totals(nothing, nothing, new * 1.0, len(ledger.arrived))
+        fees = arrivals.pool.screening_totals(new * 1.0, len(ledger.arrived))
         return self._priced(arrivals.period, ledger.with_screenings(tickets[new], fees))
 
     def _priced(self, period: Period, ledger: Ledger) -> Rule:

@@ -103,7 +103,7 @@ class Period:
             return wanted
         nothing = np.zeros(len(pool))
         caps, needs = self._caps, pool.amounts(nothing, wanted * 1.0, nothing)
-        room = self._room + caps.supplied(pool.totals(nothing, nothing, unpaid * 1.0, caps.n_parts))
+        room = self._room + caps.supplied(pool.screening_totals(unpaid * 1.0, caps.n_parts))
         return served(caps, room, pool.part, wanted, needs, needs)
 
     def caps_passed(self, totals: Amounts) -> Array:

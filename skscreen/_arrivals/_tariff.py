@@ -77,7 +77,7 @@ class Tariff:
     def allocate_proba(self, pool: Pool, revealed: Array) -> Array:
         """Return each one's probability of an allocation. `revealed` is NaN for no result."""
         blind = np.isnan(revealed)
-        standing = _for_funding(self.bracket, pool, np.where(blind, pool.mean, revealed))
+        standing = _for_funding(self.bracket, pool, pool.final_estimates(revealed))
         return standing.probability(
             np.where(blind, self.funded_blind[pool.part], self.funded_on_result[pool.part])
         )

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._arrays import sum_by, take
+from .._arrays import take
 from .._problem import Amount, Amounts, Limits, Outcomes, Statement
 from .._tolerances import AIMED_GAP, GAP
 from .._validation import Array
@@ -34,8 +34,7 @@ class Choice:
         """State the choice among some rows of a problem, given how far each row was screened."""
         pool = statement.pool
         limits = statement.limits
-        nothing = np.zeros(len(screened))
-        done = replace(pool, outcomes=None).totals(nothing, nothing, screened, limits.n_parts)
+        done = pool.screening_totals(screened, limits.n_parts)
         cell = limits.cells()
         counts_bad = limits.counting(Amount.BAD_OUTCOMES).any()
         return cls(
@@ -66,10 +65,7 @@ class Choice:
 
     def totals_by(self, share: Array | float, part: Array, n_parts: int) -> Amounts:
         """Add up a share of each item, within parts."""
-        figures = self._figures(share * self.weight)
-        return Amounts.of(
-            n_parts, **dict(zip(figures, sum_by(part, n_parts, *figures.values()), strict=True))
-        )
+        return Amounts.sums(part, n_parts, **self._figures(share * self.weight))
 
     def totals(self, share: Array) -> Amounts:
         """Add up a share of each item, within cells."""

@@ -51,6 +51,12 @@ class Amounts:
             array[Amount[name.upper()]] = values
         return cls(array)
 
+    @classmethod
+    def sums(cls, part: Array, n_parts: int, **figures: Array) -> Amounts:
+        """Add up the named figures within parts. The others are zero."""
+        sums = sum_by(part, n_parts, *figures.values())
+        return cls.of(n_parts, **dict(zip(figures, sums, strict=True)))
+
     @property
     def cost(self) -> Array:
         """What is spent on screening and allocation together."""

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from .._arrays import is_repeated, sum_by, take
+from .._arrays import is_repeated, take
 from .._validation import Array
 from ..distributions import Distribution
 from ..distributions._access import subset, tail_at
@@ -74,6 +74,17 @@ class Pool:
         """Whether any row stands for other than one applicant."""
         return bool(self.weight[0] != 1 if is_repeated(self.weight) else (self.weight != 1).any())
 
+    def final_estimates(self, revealed: Array) -> Array:
+        """Return each result, or the estimate from before screening where it is NaN."""
+        return np.where(np.isnan(revealed), self.mean, revealed)
+
+    def utility_rates(self, rates: Amounts) -> Array:
+        """Return what one more unit of each applicant's utility comes to at the parts' rates."""
+        own = rates.utility[self.part]
+        if self.outcomes is None:
+            return own
+        return own - rates.bad_outcomes[self.part] / self.outcomes.span
+
     def tail(self, rows: Array, cutoff: Array) -> tuple[Array, Array]:
         """Return ``P(D > cutoff)`` and ``E[D; D > cutoff]`` for some rows."""
         return tail_at(subset(self.distribution, rows), cutoff)
@@ -86,9 +97,12 @@ class Pool:
         self, utility: Array, allocations: Array, screenings: Array, n_parts: int
     ) -> Amounts:
         """Add up the same within parts."""
-        figures = self._figures(utility, allocations, screenings)
-        sums = sum_by(self.part, n_parts, *figures.values())
-        return Amounts.of(n_parts, **dict(zip(figures, sums, strict=True)))
+        return Amounts.sums(self.part, n_parts, **self._figures(utility, allocations, screenings))
+
+    def screening_totals(self, screenings: Array, n_parts: int) -> Amounts:
+        """Add up some screenings and their fees, with nobody funded."""
+        nothing = np.zeros(len(self))
+        return replace(self, outcomes=None).totals(nothing, nothing, screenings, n_parts)
 
     def _figures(self, utility: Array, allocations: Array, screenings: Array) -> dict[str, Array]:
         if self.is_weighted:

@@ -59,13 +59,6 @@ class _Part(NamedTuple):
     funding: Funding
     stand_ins: StandIns | None
 
-    def worth(self, rates: Amounts) -> Array:
-        """Return what one more unit of each applicant's utility comes to at some rates."""
-        worth, outcomes = rates.utility[self.pool.part], self.pool.outcomes
-        if outcomes is None:
-            return worth
-        return worth - rates.bad_outcomes[self.pool.part] / outcomes.span
-
 
 class Outlook:
     """The uncertainty of one plan or allocation. See docs/method.md, "Promises"."""
@@ -168,7 +161,7 @@ class Outlook:
         """Return what the outcomes add to the estimated totals, at some rates."""
         evidence = self.statement.evidence
         stand_ins = part.stand_ins
-        worth = part.worth(rates)
+        worth = part.pool.utility_rates(rates)
         luck = Error()
         if part.pool.outcomes is not None:
             luck = luck_by_chances(part.pool, part.funding, worth)

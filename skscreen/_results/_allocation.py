@@ -63,16 +63,13 @@ class Allocation(Report):
         self.no_result = screened & np.isnan(revealed)
         self._revealed, self._prices, self._duals = revealed, decisions.prices, decisions.duals
         statement, budget = self._statement, self.problem.budget
-        figures = self.allocated * self._estimates(), self.allocated * 1.0, screened * 1.0
+        estimate = statement.pool.final_estimates(revealed)
+        figures = self.allocated * estimate, self.allocated * 1.0, screened * 1.0
         self._totals = statement.pool.totals(*figures, len(statement.groups))
         self.utility = float(statement.objective(self._totals).sum())
         self.spent = float(self._totals.cost.sum())
         if budget is not None and 0 < self.spent - budget <= ROUNDING * self.spent:
             self.spent = budget  # as with 0.1 + 0.2 against 0.3
-
-    def _estimates(self) -> Array:
-        """Return each result, or the pre-screening estimate where there is none."""
-        return np.where(np.isnan(self._revealed), self._statement.pool.mean, self._revealed)
 
     def summary(self) -> pd.DataFrame:
         table = super().summary().astype({"screened": int, "allocated": int})
@@ -109,7 +106,7 @@ class Allocation(Report):
         5             0.0  decline after screening
         6          1000.0     fund after screening
         """
-        estimate = self._estimates()
+        estimate = self._statement.pool.final_estimates(self._revealed)
         cutoff = self._prices.cutoffs(self._statement.pool)
         clear = np.abs(estimate - cutoff) > GAP * np.abs(estimate)
         clear &= self.allocated == (estimate > cutoff)

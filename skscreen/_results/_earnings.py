@@ -45,7 +45,7 @@ class Trial:
         """Make a trial on rows whose outcomes may be NaN."""
         if not np.isnan(outcome).any():
             return cls(plan, revealed, outcome)
-        estimate = np.where(np.isnan(revealed), plan.problem.distribution.mean, revealed)
+        estimate = statement_of(plan.problem).pool.final_estimates(revealed)
         factor = outcome_factors(estimate, plan.problem.weights, outcome_weight)
         return cls(plan, revealed, estimate + factor * np.nan_to_num(outcome - estimate), factor)
 

@@ -199,10 +199,8 @@ class Plan(Report):
     def _caps_passed_by(self, screened: Array) -> list[tuple[Row, float]]:
         """Return the caps that some screenings pass by themselves, with what they use of each."""
         limits, rows = self._statement.limits, np.flatnonzero(screened)
-        nothing, each = np.zeros(len(rows)), np.ones(len(rows))
-        used = -limits.supplied(
-            self._statement.pool[rows].totals(nothing, nothing, each, limits.n_parts)
-        )
+        pool = self._statement.pool[rows]
+        used = -limits.supplied(pool.screening_totals(np.ones(len(rows)), limits.n_parts))
         passed = limits.is_cap & (used > -limits.required * (1 + ROUNDING))
         return [(limits.rows[i], float(used[i])) for i in np.flatnonzero(passed)]
 
@@ -259,7 +257,7 @@ class Plan(Report):
             return Allocation(
                 self, screened, revealed, Decisions(allocated, self._prices, self._duals)
             )
-        value = np.where(np.isnan(revealed), self._statement.pool.mean, revealed)
+        value = self._statement.pool.final_estimates(revealed)
         allocation = Allocation(
             self, screened, revealed, decide(self._statement, screened, value, rng)
         )

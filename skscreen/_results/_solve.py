@@ -147,10 +147,7 @@ def _warn_of_idle_fees(plan: Plan) -> None:
     cutoff = solution.bracket.middle.cutoffs(pool)
     value = screening_values(*pool.tail(np.arange(len(rows)), cutoff), pool.mean, cutoff)
     # Screening that a floor or a bad rate calls for is worth what that limit's price says too.
-    rates = limits.rates(solution.duals)
-    weight = 1 + rates.utility[pool.part]
-    if pool.outcomes is not None:
-        weight -= rates.bad_outcomes[pool.part] / pool.outcomes.span
+    weight = 1 + pool.utility_rates(limits.rates(solution.duals))
     added = screen @ (pool.response_rate * weight * value)
     fees = screen @ pool.screening_cost
     if fees > max(added, 0):

@@ -35,7 +35,7 @@ class Stakes:
         )
         both = np.minimum(ours, blind)
         funded = np.array([both, ours - both, blind - both]) * (np.asarray(trial.factor) > 0)
-        estimate = np.where(np.isnan(trial.revealed), pool.mean, trial.revealed)
+        estimate = pool.final_estimates(trial.revealed)
         ends = (
             (estimate, estimate)
             if pool.outcomes is None
