@@ -13,7 +13,7 @@ from .._validation import Array
 from ..exceptions import SolverError
 from ._goal import Goal
 from ._roots import Roots
-from ._search import Found, Search
+from ._search import Found, Search, UndecidedError
 
 # How far limits are moved, as shares, to see the price of *more*. The budget's decides first.
 _MORE_BUDGET, _MORE_OF_A_CAP, _MORE_OF_A_FLOOR = 1e3 * FLOOR, 10 * FLOOR, FLOOR
@@ -24,6 +24,14 @@ def best_prices(search: Search, goal: Goal, gap: float, start: Found | None = No
     """Run the search for a plan. Return None if the limits cannot be met."""
     found = search.run(goal, gap, settle=True, start=start)
     return found and _spare_leftover(search, goal, found, gap)
+
+
+def best_prices_or_eased(search: Search, goal: Goal, gap: float) -> Found | None:
+    """Do the same, and let the floors give way a little if they lie at the very edge."""
+    try:
+        return best_prices(search, goal, gap)
+    except UndecidedError:
+        return best_prices(search, goal.eased(), gap)
 
 
 def _spare_leftover(search: Search, goal: Goal, found: Found, gap: float) -> Found:

@@ -15,7 +15,7 @@ from .._warnings import warn
 from ..exceptions import InfeasibleError, OptimalityWarning, SolverError
 from ._backends import check_solver
 from ._brackets import brackets
-from ._choice import best_prices, marginal_duals
+from ._choice import best_prices, best_prices_or_eased, marginal_duals
 from ._conflict import Conflict, check_targets
 from ._goal import Goal
 from ._grid import grid
@@ -74,10 +74,7 @@ def _find_prices(search: Search, goal: Goal) -> Found | None:
         gap = ROUNDING
     else:
         gap = CAP if Roots.handles(goal) else AIMED_GAP
-    try:
-        return best_prices(search, goal, gap)
-    except UndecidedError:
-        return best_prices(search, goal.eased(), gap)
+    return best_prices_or_eased(search, goal, gap)
 
 
 def _close_gap(search: Search, run: Sweep, goal: Goal, found: Found) -> tuple[Outcome, Found]:

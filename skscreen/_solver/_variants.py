@@ -11,7 +11,7 @@ import numpy as np
 from .._problem import Amounts, Limits, Row, Statement
 from .._tolerances import AIMED_GAP, GAP, ROUNDING
 from .._validation import Array
-from ._choice import best_prices
+from ._choice import best_prices, best_prices_or_eased
 from ._conflict import Conflict, check_targets
 from ._goal import Goal
 from ._responses import Responder
@@ -43,11 +43,7 @@ class Variants:
     def point(self, statement: Statement) -> Point:
         """Return the figures of a variant's best policy."""
         goal = self._goal(statement)
-        try:
-            found = best_prices(self.search, goal, _POINT)
-        except UndecidedError:
-            found = best_prices(self.search, goal.eased(), _POINT)
-        if found is None:
+        if (found := best_prices_or_eased(self.search, goal, _POINT)) is None:
             return Point()
         return Point(
             utility=goal.value(found.totals) + goal.targets,
