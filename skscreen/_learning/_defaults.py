@@ -10,7 +10,7 @@ import numpy as np
 from .._validation import Array
 from ._inputs import Inputs, LevelEffects
 from ._links import Link
-from ._paths import MOST_LEVELS, Boosting, Forest, Kernel, Lasso, Path, Ridge
+from ._paths import MOST_LEVELS, Boosting, Forest, Kernel, Lasso, Linear, Path, Ridge
 from ._pilot import Sample
 
 # Columns are standardised, so a penalty is the number of rows that the prior is worth. An outcome
@@ -39,7 +39,7 @@ class PathModel:
     @property
     def linear(self) -> bool:
         """Whether it is linear in the columns."""
-        return isinstance(self.path, Ridge | Lasso)
+        return isinstance(self.path, Linear)
 
     def fit(self, link: Link, inputs: Inputs, sample: Sample) -> Self:
         """Return a fitted copy."""

@@ -6,7 +6,7 @@ All predict on the link's scale, as an array with a column for each step of the 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -57,14 +57,28 @@ def strongest(X: Array, y: Array, weight: Array, most: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Ridge:
+class Linear:
+    """A path that is linear in the columns, with a step for each penalty."""
+
+    penalties: tuple[float, ...]
+    # (1 + n_columns, n_steps), the intercept first
+    coefficients: Any = field(default=None, kw_only=True)
+
+    def predict(self, X: Array) -> Array:
+        """Return (n, n_steps)."""
+        return self.coefficients[0] + X @ self.coefficients[1:]
+
+    def ending_at(self, step: int) -> Self:
+        """Return an unfitted copy that predicts this step alone."""
+        return replace(self, penalties=self.penalties[step : step + 1])
+
+
+@dataclass(frozen=True)
+class Ridge(Linear):
     """A generalised linear model, under ever weaker penalties.
 
     scikit-learn's would start each penalty from nothing, and takes no fractional outcomes.
     """
-
-    penalties: tuple[float, ...]
-    coefficients: Any = None  # (1 + n_columns, n_steps), the intercept first
 
     def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
         """Follow the path by Newton's method, each penalty from the last one's answer."""
@@ -100,22 +114,15 @@ class Ridge:
         rooted = design * np.sqrt(weight * link.variance(mean))[:, None]
         return (weight * (y - mean)) @ design, rooted.T @ rooted
 
-    def predict(self, X: Array) -> Array:
-        """Return (n, n_steps)."""
-        return self.coefficients[0] + X @ self.coefficients[1:]
-
-    def ending_at(self, step: int) -> Self:
-        """Return an unfitted copy that predicts this step alone."""
-        return replace(self, penalties=self.penalties[step : step + 1])
-
 
 @dataclass(frozen=True)
-class Lasso:
-    """A sparse linear model. Least squares finds the same few columns as the link's own loss."""
+class Lasso(Linear):
+    """A sparse linear model. Least squares finds the same few columns as the link's own loss.
 
-    penalties: tuple[float, ...]  # in standard errors of a coefficient
+    Its penalties are in standard errors of a coefficient.
+    """
+
     most_columns: int
-    coefficients: Any = None
 
     def fit(self, link: Link, X: Array, y: Array, weight: Array) -> Self:
         """Follow the path by coordinate descent."""
@@ -133,14 +140,6 @@ class Lasso:
         coefficients[1 + kept] = slopes / link.variance(np.array(mean))
         coefficients[0] = link.score(mean, mean) - centre @ coefficients[1 + kept]
         return replace(self, coefficients=coefficients)
-
-    def predict(self, X: Array) -> Array:
-        """Return (n, n_steps)."""
-        return self.coefficients[0] + X @ self.coefficients[1:]
-
-    def ending_at(self, step: int) -> Self:
-        """Return an unfitted copy that predicts this step alone."""
-        return replace(self, penalties=self.penalties[step : step + 1])
 
 
 @dataclass(frozen=True)
