@@ -46,6 +46,7 @@ class _Match:
         self.rows, self.stratum, self.weight = rows[order], strata.of_pilot[order], weight[order]
         self.n_strata = max(strata.of_pool.max(), self.stratum.max(initial=0)) + 1
         self.of_pool, self.count, self.share = strata.of_pool, count, share
+        self.size = self.spread(1.0)  # the allocations that each row stands for
 
     def spread(self, each: Array | float) -> Array:
         """Share out among the rows an amount that is given for one allocation to each applicant."""
@@ -124,8 +125,7 @@ class StandIns:
         found, unfamiliar = [(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))], 0.0
         for match, estimate in self.matches:
             amount = match.spread(each)
-            rows = match.rows
-            size = match.spread(1.0)
+            rows, size = match.rows, match.size
             # What is left of a running sum is no stand-in.
             is_seen = ~np.isnan(self.pilot.outcome[rows]) & (size > CAP * size.max(initial=0))
             of_seen = match.by_stratum(size * is_seen)

@@ -117,12 +117,13 @@ class Conflict:
             rows = [replace(x, bound=bound) if x is row else x for x in self.limits.rows]
             return Limits.of(rows, self.n_groups).on_cells(self.cell)
 
+        ends = stated_at(0.0), stated_at(1.0)
         for _ in range(_MOST_RATES):
             goal = Goal.most_slack(i, stated_at(bound), others, self.size)
             if (found := self.search.run(goal, _EDGE)) is None:
                 return None
             # The slack is linear in the bound, and the policy's rate is where it is zero.
-            at_zero, at_one = (stated_at(x).slack(found.totals)[i] for x in (0.0, 1.0))
+            at_zero, at_one = (limits.slack(found.totals)[i] for limits in ends)
             if at_zero == at_one:
                 return None
             last, bound = bound, float(at_zero / (at_zero - at_one))
