@@ -4,9 +4,7 @@ Run ``python -m benchmarks.arrivals [--data FOLDER] [streams] [speed]``. FOLDER 
 taiwan_credit.csv.gz, for the second part.
 """
 
-import argparse
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +12,7 @@ from joblib import Parallel, delayed
 from sklearn.ensemble import HistGradientBoostingClassifier
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import print_machine, report, seconds
+from benchmarks.common import report, run_parts, seconds
 from benchmarks.learning_speed import taiwan_rows
 from benchmarks.worlds import WORLDS
 from skscreen import GroupCount, ScreeningAllocator, ShortfallWarning
@@ -85,10 +83,4 @@ def speed(folder):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["streams", "speed"])
-    parser.add_argument("--data", type=Path, default=Path("data"))
-    arguments = parser.parse_args()
-    print_machine()
-    for part in arguments.parts:
-        {"streams": streams, "speed": speed}[part](arguments.data)
+    run_parts(__doc__, streams, speed)

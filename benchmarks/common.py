@@ -1,5 +1,6 @@
-"""Timing and reporting, shared by the benchmarks."""
+"""Timing, reporting and the command line, shared by the benchmarks."""
 
+import argparse
 import os
 import platform
 import time
@@ -50,3 +51,15 @@ def print_machine():
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
         f"{packages}"
     )
+
+
+def run_parts(description, *parts):
+    """Run the parts that the command line names, or all. Each gets the folder of data."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", default=list(by_name))
+    parser.add_argument("--data", type=Path, default=Path("data"))
+    arguments = parser.parse_args()
+    print_machine()
+    for name in arguments.parts:
+        by_name[name](arguments.data)

@@ -4,15 +4,12 @@ Run ``python -m benchmarks.learning [--data FOLDER] [PART ...]``. The parts are 
 taiwan, floor and german. FOLDER holds german.data and taiwan_credit.csv.gz.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.model_selection import train_test_split
 
-from benchmarks.common import print_machine, report
+from benchmarks.common import report, run_parts
 from skscreen import GroupUtility, ScreeningAllocator
 from skscreen._allocator._trials import trial_of
 from skscreen.datasets import fetch_german_credit
@@ -138,11 +135,4 @@ def german(folder):
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (synthetic, useless, taiwan, floor, german)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--data", type=Path, default=Path("data"))
-    arguments = parser.parse_args()
-    print_machine()
-    for part in arguments.parts:
-        parts[part](arguments.data)
+    run_parts(__doc__, synthetic, useless, taiwan, floor, german)

@@ -4,10 +4,8 @@ Run ``python -m benchmarks.learning_speed [--data FOLDER] [PART ...]``. The part
 growth, wide and search. FOLDER holds taiwan_credit.csv.gz.
 """
 
-import argparse
 import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +13,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import GridSearchCV, cross_val_predict
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import peak_megabytes, print_machine, report, resident_megabytes, seconds
+from benchmarks.common import peak_megabytes, report, resident_megabytes, run_parts, seconds
 from benchmarks.learning import TERMS, load_taiwan
 from skscreen import ScreeningAllocator
 from skscreen.datasets import make_lending
@@ -109,12 +107,5 @@ def search(_):
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (fit, predict, growth, wide, search)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--data", type=Path, default=Path("data"))
-    arguments = parser.parse_args()
-    print_machine()
     with threadpool_limits(1):
-        for part in arguments.parts:
-            parts[part](arguments.data)
+        run_parts(__doc__, fit, predict, growth, wide, search)
