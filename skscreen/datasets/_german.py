@@ -184,6 +184,7 @@ def make_german_problem(path: str | os.PathLike[str] | None = None, **changes: A
     encoded = pd.get_dummies(X, dtype=float)
     # A vanishing penalty stands in for none. Before scikit-learn 1.10, a penalty is 1 / C.
     penalty = {"alpha": 1e-10} if "alpha" in LogisticRegression().get_params() else {"C": 1e10}
+    # At the default tolerance, the fit would stop with some utilities off by about 1.
     model = make_pipeline(
         StandardScaler(), LogisticRegression(**penalty, tol=1e-9, max_iter=10_000)
     )
