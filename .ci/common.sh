@@ -3,6 +3,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 export SKSCREEN_DATA=${SKSCREEN_DATA:-$root/../shared/data}
+export SKSCREEN_CLONE=$root  # whose history holds the releases
 
 step() { printf '\n== %s\n' "$1"; }
 

@@ -1,4 +1,4 @@
-"""Programs and plan files of the last release keep working."""
+"""Programs and plan files of the releases keep working."""
 
 import json
 import pickle
@@ -13,12 +13,13 @@ from tests.record_release import CONSTRAINTS, decisions, signatures
 
 RELEASE = Path(__file__).parent / "data" / "release-0.1.0"
 # Users receive these from skscreen, and never make them.
-RESULTS = {"skscreen.Plan", "skscreen.Allocation", "skscreen.Curve"}
+RESULTS = {"skscreen.Plan", "skscreen.Allocation", "skscreen.Curve", "skscreen.Rule"}
 
 
-def test_every_released_call_still_fits():
-    today = signatures()
-    for name, released in json.loads((RELEASE / "signatures.json").read_text()).items():
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_every_released_call_still_fits(version):
+    today, recorded = signatures(), RELEASE.with_name(f"release-{version}") / "signatures.json"
+    for name, released in json.loads(recorded.read_text()).items():
         assert name in today
         if name in RESULTS:
             continue
