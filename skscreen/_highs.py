@@ -1,14 +1,18 @@
-"""SciPy's HiGHS, at tight tolerances and with its status checked."""
+"""HiGHS, at tight tolerances and with its status checked.
+
+Integer programs go to highspy. SciPy's own copy of HiGHS 1.12 prints a line for its developers in
+some of them, whatever it is told.
+"""
 
 from __future__ import annotations
 
 import math
 from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
 from scipy import optimize, sparse
 
-from ._stdout import without_lines
 from ._tolerances import CAP, FLOOR, LP
 from ._validation import Array
 from .exceptions import SolverError
@@ -48,10 +52,11 @@ def linear_program(
         result = optimize.linprog(cost, **rows, bounds=bounds, method="highs", options=options)
         if result.status not in (_LIMIT_REACHED, _NUMERICAL):
             break
-    if _is_infeasible(result):
+    # A program that HiGHS refused to read has the same status.
+    if result.status == _REFUSED and result.message.startswith("The problem is infeasible"):
         return None
     if result.status != _OPTIMAL:
-        raise _failure(result)
+        raise _failure(result.message)
     return Solution(result.x, np.maximum(-result.ineqlin.marginals, 0))
 
 
@@ -71,30 +76,32 @@ def integer_program(
     nodes: int,
 ) -> Array | None:
     """Minimise as above with some variables `whole`, to within a relative gap or a node limit."""
-    # The HiGHS in some SciPy releases prints a line for its developers, whatever it is told.
-    with without_lines(b"HighsMipSolverData::"):
-        result = optimize.milp(
-            cost,
-            constraints=optimize.LinearConstraint(matrix, ub=limit),
-            integrality=whole,
-            bounds=optimize.Bounds(lower, upper),
-            options={"mip_rel_gap": gap, "node_limit": nodes, "time_limit": TIME_LIMIT},
-        )
-    if result.x is not None or _is_infeasible(result):
-        return result.x
-    # SciPy does not know HiGHS's status for the node limit, and reports it as "other".
-    if result.status in (_LIMIT_REACHED, _NUMERICAL):
-        raise StoppedError(result.message)
-    raise _failure(result)
+    entries, program = sparse.csc_array(matrix), highspy.HighsLp()
+    program.num_row_, program.num_col_ = entries.shape
+    program.col_cost_, program.col_lower_, program.col_upper_ = cost, lower, upper
+    program.row_lower_, program.row_upper_ = np.full(len(limit), -np.inf), limit
+    columns = program.a_matrix_
+    columns.start_, columns.index_, columns.value_ = entries.indptr, entries.indices, entries.data
+    kinds = highspy.HighsVarType
+    program.integrality_ = [kinds.kInteger if x else kinds.kContinuous for x in whole]
+
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("mip_rel_gap", float(gap))
+    highs.setOptionValue("mip_max_nodes", nodes)
+    highs.setOptionValue("time_limit", TIME_LIMIT)
+    if highs.passModel(program) == highspy.HighsStatus.kError:
+        raise _failure("It could not read the program.")
+    highs.run()
+    if highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        return np.array(highs.getSolution().col_value)
+    if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
+        return None
+    raise StoppedError(highs.modelStatusToString(status))
 
 
-def _is_infeasible(result: Any) -> bool:
-    """Tell an infeasible program from one that HiGHS refused to read: both have status 2."""
-    return result.status == _REFUSED and result.message.startswith("The problem is infeasible")
-
-
-def _failure(result: Any) -> SolverError:
+def _failure(message: str) -> SolverError:
     return SolverError(
-        f"HiGHS stopped without an answer: {result.message} Check for costs or utilities that "
+        f"HiGHS stopped without an answer: {message} Check for costs or utilities that "
         "differ by many orders of magnitude."
     )

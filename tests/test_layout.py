@@ -16,7 +16,6 @@ HELPERS = [
     "_parallel",
     "_validation",
     "_warnings",
-    "_stdout",
 ]
 LAYERS = [
     ["__init__", "__main__", "datasets", "_report"],

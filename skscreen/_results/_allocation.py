@@ -132,7 +132,7 @@ class Allocation(Report):
         """Write the decisions, with the results and the plan behind them, to one ``.npz`` file.
 
         Keep this file for an audit. A seed does not promise the same decisions under another
-        release of SciPy.
+        release of SciPy or HiGHS.
 
         Parameters
         ----------

@@ -1,5 +1,6 @@
 """The lottery and the final allocation, under overlapping limits."""
 
+import ctypes
 import itertools
 import os
 import warnings
@@ -7,7 +8,6 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
 
 from skscreen import (
     AllocationRatio,
@@ -165,11 +165,12 @@ def test_silence_at_the_response_rate_does_not_warn():
     assert plan.allocate(plan.problem.screenable, [np.nan] * 12 + [1_000]).no_result.sum() == 7
 
 
-def test_a_stray_solver_line_is_dropped_and_other_output_is_kept(monkeypatch, capfd):
-    def chatty(*args, honest=optimize.milp, **options):
-        os.write(1, b"HighsMipSolverData::transformNewIntegerFeasibleSolution\nanother thread\n")
-        return honest(*args, **options)
-
-    monkeypatch.setattr(optimize, "milp", chatty)
-    solve(make_paper_example()).allocate(np.zeros(13, dtype=bool), np.zeros(13))
-    assert capfd.readouterr().out == "another thread\n"
+@pytest.mark.parametrize("seed", [24, 141])
+def test_integer_programs_print_nothing(seed, capfd):
+    """HiGHS 1.12 prints a line of its own on these."""
+    rng, n = np.random.default_rng(seed), 30
+    value, cost = rng.normal(500, 300, n), rng.uniform(300, 1_500, n)
+    problem = Problem(Normal(value, 0), budget=300 * n, screening_cost=0, allocation_cost=cost)
+    solve(problem, solver="highs").allocate(np.zeros(n, dtype=bool), value, random_state=0)
+    ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+    assert capfd.readouterr().out == ""

@@ -9,11 +9,11 @@ import tempfile
 import time
 from types import SimpleNamespace
 
+import highspy
 import numpy as np
 import psutil
 import pulp
 import pytest
-from scipy import optimize
 
 from skscreen import Problem, SolverError, _highs, solve
 from skscreen._solver import _pulp
@@ -168,8 +168,7 @@ def test_a_program_that_highs_refuses_is_not_called_infeasible():
 
 
 def test_an_integer_program_that_stops_with_nothing_still_gives_decisions(monkeypatch):
-    stopped = optimize.OptimizeResult(x=None, status=1, message="Time limit reached.")
-    monkeypatch.setattr(optimize, "milp", lambda *args, **options: stopped)
+    monkeypatch.setattr(highspy.Highs, "run", lambda highs: highspy.HighsStatus.kWarning)
     terms = {"budget": 7, "screening_cost": 0, "allocation_cost": [4, 4, 3]}
     plan = solve(Problem(Normal([9, 8, 3], 0), **terms))
     assert plan.allocate([False] * 3, np.zeros(3)).allocated.tolist() == [True, False, True]
