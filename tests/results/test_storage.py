@@ -1,5 +1,6 @@
 import datetime
 import json
+import os
 import uuid
 import zipfile
 from pathlib import Path
@@ -225,3 +226,23 @@ def test_groups_keep_their_stored_order(tmp_path):
     loaded = Plan.load(rewritten(tmp_path, {"groups": ["rich", "poor"]}))
     assert loaded.thresholds.to_dict() == pytest.approx({"rich": 1.875, "poor": 2})
     assert loaded.problem.groups.tolist() == ["rich"] * 5 + ["poor"] * 8
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid(), reason="only root gives files away")
+def test_saving_keeps_the_owner_the_group_and_the_mode(tmp_path):
+    (path := tmp_path / "plan.npz").touch(0o640)
+    os.chown(path, 1_234, 5_678)
+    solve(make_paper_example()).save(path)
+    status = path.stat()
+    assert (status.st_uid, status.st_gid, status.st_mode & 0o777) == (1_234, 5_678, 0o640)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_saving_replaces_nothing_but_a_regular_file(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    (link := tmp_path / "link").symlink_to(pipe)
+    for path in (pipe, link, tmp_path):
+        with pytest.raises(OSError, match="path of a regular file"):
+            solve(make_paper_example()).save(path)
+    assert pipe.is_fifo()
+    assert link.is_symlink()
