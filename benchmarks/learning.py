@@ -11,7 +11,7 @@ from sklearn.model_selection import train_test_split
 
 from benchmarks.common import report, run_parts
 from skscreen import GroupUtility, ScreeningAllocator
-from skscreen._allocator._trials import trial_of
+from skscreen._allocator._estimator import trial_of
 from skscreen.datasets import fetch_german_credit
 from tests.simulated import SCREENING_COLUMNS, best_possible, simulate
 

@@ -16,7 +16,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from benchmarks.common import print_machine, report
 from benchmarks.worlds import WORLDS
 from skscreen import BadRate, GroupUtility, InfeasibleError, ScreeningAllocator, evaluate
-from skscreen._allocator._trials import trial_of
+from skscreen._allocator._estimator import trial_of
 from skscreen._results import solve_quietly
 
 POOL, LARGE, LEVEL = 2_000, 8_000, 0.9

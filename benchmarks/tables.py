@@ -13,7 +13,6 @@ from sklearn.linear_model import LogisticRegression
 from benchmarks.common import print_machine, report, resident_megabytes, seconds
 from benchmarks.tasks import TASKS
 from skscreen import PilotWarning, PoolWarning, ScreeningAllocator, evaluate
-from skscreen._allocator._applicants import read_applicants
 from skscreen.datasets import make_lending
 from tests.people import people, simple
 
@@ -67,7 +66,7 @@ def check_time():
     for n in (1, 100, 2_000, 100_000):
         pool = data.X_pool[:n]
         whole, _ = seconds(lambda pool=pool: allocator.problem(pool), 50)
-        read = read_applicants(allocator, pool)
+        read = allocator._read(pool)
         assert len(read.known) == n  # the plan reads these anyway
         check, _ = seconds(lambda read=read: list(read.pool_check([]).warnings()), 50)
         report(f"check / rest of problem, {n:,} rows", check / (whole - check), at_most=0.1)

@@ -10,8 +10,6 @@ from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from ._warnings import filters_kept
-
 Result = TypeVar("Result")
 
 
@@ -36,10 +34,4 @@ def _spread(
 ) -> Iterator[Result]:
     streams = getattr(get_active_backend()[0], "supports_return_generator", False)
     parallel = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
-    with filters_kept():
-        yield from parallel(delayed(_guarded)(function, job) for job in jobs)
-
-
-def _guarded(function: Callable[..., Result], job: tuple[Any, ...]) -> Result:
-    with filters_kept():
-        return function(*job)
+    yield from parallel(delayed(function)(*job) for job in jobs)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,30 +13,48 @@ from .._labels import listing
 from .._learning._grouping import Membership
 from .._learning._model import Results
 from .._learning._pool_check import PoolCheck
-from .._problem._base import check_constraints, names_groups
 from .._tables import _terms
 from .._tables._codes import looks_like_a_code
 from .._tables._columns import Numbers
 from .._tables._gaps import Weights, checked_weights, split_weights
-from .._tables._people import by_id, id_hashes, read_ids
+from .._tables._people import by_id, read_ids
 from .._tables._schema import Rows
 from .._tables._table import Table
 from .._tables._target import read_weights, read_y
 from .._validation import Array
 from .._warnings import warn
-from ..exceptions import PilotWarning, PoolWarning
-from ._fitted import Fitted, fitted_of
+from ..exceptions import PoolWarning
+from ._fitted import Fitted
+from ._parameters import AMOUNTS, Parameters
+
+
+class Worth(NamedTuple):
+    """What y is worth to each applicant: ``base + slope * y``."""
+
+    base: Array | float
+    slope: Array | float
+
+    def __call__(self, y: Array | float) -> Any:
+        """Turn y, or an estimate of it, into utility."""
+        return self.base + self.slope * y
 
 
 class Applicants:
     """Each column is read once, and only when it is needed."""
 
-    def __init__(self, X: Any, fitted: Fitted, *, may_have_new_groups: bool) -> None:
-        self.fitted, self.model, self.roles = fitted, fitted.model, fitted.model.roles
-        roles, self.may_have_new_groups = self.roles, may_have_new_groups
+    def __init__(
+        self, X: Any, fitted: Fitted, parameters: Parameters, *, may_have_new_groups: bool = False
+    ) -> None:
+        self.fitted, self.parameters, self.model = fitted, parameters, fitted.model
+        self.roles = roles = self.model.roles
+        # A label that nothing names, in a column that no model sees, cannot be a misspelling.
+        is_unseen = bool(roles.groups) and set(roles.groups) <= set(roles.hidden)
+        self.may_have_new_groups = may_have_new_groups or (
+            is_unseen and not parameters.names_groups
+        )
         self.table = Table.read(X).matched(roles.columns, roles.withheld, roles.unneeded)
         self.codes, self.groups = _terms.read_groups(self.table, roles.groups)
-        if not may_have_new_groups:
+        if not self.may_have_new_groups:
             _terms.check_known(self.groups, fitted.groups)
         number = fitted.groups.numbers
         reported = np.array([number.get(label, len(number)) for label in self.groups.labels])
@@ -60,6 +78,21 @@ class Applicants:
     def index(self) -> pd.Index:
         """The labels of the rows in a result: their ids, or else X's own."""
         return self.table.frame.index if self.ids is None else self.ids
+
+    def amount(self, name: str) -> Array:
+        """Read one of the parameters' `terms` for each row."""
+        term, least = self.parameters.terms[name], 0 if name in AMOUNTS else -np.inf
+        return _terms.read_amount(self.table, term, name, self.roles.withheld, least)
+
+    @cached_property
+    def worth(self) -> Worth:
+        """The `utility`, read off the table."""
+        if self.fitted.target.as_utility != (self.parameters.utility is None):
+            raise ValueError("utility changed what y means since fit. Fit again.")
+        if self.parameters.utility is None:
+            return Worth(0.0, 1.0)
+        bad = self.amount("utility if bad")
+        return Worth(bad, self.amount("utility if good") - bad)
 
     def fingerprints(self) -> Array:
         """Return a number for each row, by which it is recognised when its result comes back."""
@@ -139,19 +172,6 @@ class Applicants:
                 PoolWarning,
             )
 
-    def warn_of_seen_people(self) -> None:
-        """Warn if a fold of a cross-validation holds people whom the model was fitted on."""
-        if self.ids is None or self.fitted.ids is None:
-            return
-        ids = id_hashes(self.ids)
-        # Training scores are for the very people who were learned from.
-        if np.isin(ids, self.fitted.ids).any() and not np.array_equal(ids, self.fitted.ids):
-            warn(
-                "This fold holds people, by applicant_id, whom the model was fitted on, so its "
-                "score is too good. Use evaluate, or pass cv=GroupKFold() with the ids as groups.",
-                PilotWarning,
-            )
-
     def warn_of_coded_terms(self, terms: Sequence[Hashable]) -> None:
         """Warn if a cost or a utility holds what the pilot used as a code for missing."""
         for name in terms:
@@ -165,14 +185,3 @@ class Applicants:
                         f'is a true value, fit with read_as={{{name!r}: "number"}}.',
                         PoolWarning,
                     )
-
-
-def read_applicants(allocator: Any, X: Any, *, may_have_new_groups: bool = False) -> Applicants:
-    """Read a table for a fitted allocator."""
-    fitted = fitted_of(allocator)
-    # A label that nothing names, in a column that no model sees, cannot be a misspelling.
-    is_named = names_groups(check_constraints(allocator.constraints))
-    is_named |= not isinstance(allocator.screenable, str | int | None)
-    roles = fitted.model.roles
-    is_unused = bool(roles.groups) and set(roles.groups) <= set(roles.hidden) and not is_named
-    return Applicants(X, fitted, may_have_new_groups=may_have_new_groups or is_unused)

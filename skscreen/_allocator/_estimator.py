@@ -15,25 +15,18 @@ from .._learning._models import unfitted_copy
 from .._learning._pool_check import comparison_table
 from .._problem import Problem
 from .._problem._base import Constraint
-from .._results import Plan, Revealed, RevealedById, solve
+from .._results import Plan, Revealed, RevealedById, Trial, solve
+from .._tables._people import Acquaintance, read_ids
 from .._tables._table import Table
 from .._validation import Array, Seed, as_count
 from .._version import __version__
-from .._warnings import filters_kept
-from ._applicants import read_applicants
+from ._applicants import Applicants
 from ._explain import explanation
 from ._fitted import fit, fitted_of
+from ._parameters import Parameters
 from ._rule import Rule, rule_for
-from ._stating import (
-    Worth,
-    read_pool,
-    solver_options,
-    state,
-    term_columns,
-    warn_of_a_tiny_pool,
-    warn_of_doubts,
-)
-from ._trials import trial_of
+from ._stating import read_pool, state, warn_of_a_tiny_pool, warn_of_doubts
+from ._trials import trial_on, warn_of_a_misleading_fold
 from ._versions import refusal
 
 
@@ -133,6 +126,8 @@ class ScreeningAllocator(BaseEstimator):
 
     # A routed search may pass groups to its splitter alone, so they are not asked for by default.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+    # Only a clone has one. Cross-validations and searches score clones, and that is how we know.
+    _learned_from: Acquaintance | None = None
 
     def __init__(
         self,
@@ -187,7 +182,6 @@ class ScreeningAllocator(BaseEstimator):
         self.memory = memory
         self.random_state = random_state
 
-    @filters_kept()
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Learn from the pilot.
 
@@ -217,7 +211,10 @@ class ScreeningAllocator(BaseEstimator):
             an identifier or gives away the outcome.
         """
         table = Table.read(X, "pilot")
-        self._fitted = fit(self, table, y, sample_weight, groups)
+        self._fitted = fit(Parameters.of(self), table, y, sample_weight, groups)
+        if self._learned_from is not None:
+            ids = read_ids(table, self._fitted.model.roles.applicant_id)
+            self._learned_from = Acquaintance(ids)
         self.distribution_ = self._fitted.model.family.name
         self.n_features_in_ = table.frame.shape[1]
         self.__dict__.pop("feature_names_in_", None)
@@ -241,7 +238,6 @@ class ScreeningAllocator(BaseEstimator):
         fitted = fitted_of(self)
         return pd.DataFrame(fitted.model.diagnostics, index=fitted.groups.index(), copy=True)
 
-    @filters_kept()
     def problem(self, X: Any, sample_weight: Any = None) -> Problem:
         """State the problem for a pool.
 
@@ -264,15 +260,12 @@ class ScreeningAllocator(BaseEstimator):
         PoolWarning
             If a column that matters is unlike the pilot's. See :meth:`check_pool`.
         """
-        pool = read_applicants(self, X)
-        weights = pool.read_weights(sample_weight)
-        worth = Worth.of(self, pool)
-        read = read_pool(self, pool, worth)
-        problem = state(self, read, worth, weights)
-        warn_of_doubts(self, pool, read.checks(weights))
+        pool = self._read(X)
+        weights, read = pool.read_weights(sample_weight), read_pool(pool)
+        problem = state(read, weights)
+        warn_of_doubts(pool, read.checks(weights))
         return problem
 
-    @filters_kept()
     def check_pool(self, X: Any) -> pd.DataFrame:
         """Compare a pool with the pilot, column by column.
 
@@ -301,8 +294,8 @@ class ScreeningAllocator(BaseEstimator):
         >>> allocator.check_pool(X.assign(income=12 * X["income"]))["finding"].to_dict()
         {'income': 'other units', 'age': ''}
         """
-        pool = read_applicants(self, X)
-        roles, checks = pool.roles, [pool.pool_check(term_columns(self))]
+        pool = self._read(X)
+        roles, checks = pool.roles, [pool.pool_check(pool.parameters.term_columns)]
         if roles.revealed and not pool.table.absent:
             checks.append(pool.results_check(pool.results(None, "check_pool"), roles.revealed))
         return comparison_table(checks, roles.columns)
@@ -326,11 +319,10 @@ class ScreeningAllocator(BaseEstimator):
         UserWarning
             If the pool is too small for its part of the budget to mean anything. See :meth:`rule`.
         """
-        problem = self.problem(X, sample_weight)
-        warn_of_a_tiny_pool(problem, self.pool_size)
-        return solve(problem, **solver_options(self))
+        problem, parameters = self.problem(X, sample_weight), Parameters.of(self)
+        warn_of_a_tiny_pool(problem, parameters.pool_size)
+        return solve(problem, **parameters.solver_options)
 
-    @filters_kept()
     def rule(self, X: Any) -> Rule:
         """Freeze a plan's prices, to answer applicants as they arrive.
 
@@ -346,9 +338,8 @@ class ScreeningAllocator(BaseEstimator):
         -------
         Rule
         """
-        return rule_for(self, X)
+        return rule_for(self._read(X))
 
-    @filters_kept()
     def explain(self, X: Any, top: int = 4) -> pd.DataFrame:
         """Name the columns that hold each applicant's estimate back most.
 
@@ -381,7 +372,7 @@ class ScreeningAllocator(BaseEstimator):
           column_1 value_1
         0     debt      70
         """
-        return explanation(self, read_applicants(self, X), as_count(top, "top"))
+        return explanation(self._read(X), as_count(top, "top"))
 
     def predict(self, X: Any) -> Array:
         """Return each applicant's probabilities of screening and of an allocation.
@@ -400,7 +391,6 @@ class ScreeningAllocator(BaseEstimator):
         plan = self.plan(X)
         return np.column_stack([plan.screen_proba, plan.allocate_proba])
 
-    @filters_kept()
     def reveal(self, X: Any, y: Any = None) -> Array | pd.Series:
         """Turn screening results into post-screening expected utilities.
 
@@ -423,10 +413,10 @@ class ScreeningAllocator(BaseEstimator):
         PoolWarning
             If a column that matters is unlike the pilot's, in the rows that have a result.
         """
-        if fitted_of(self).ids is not None and not len(X):  # nobody has answered
+        if fitted_of(self).model.roles.applicant_id is not None and not len(X):  # nobody answered
             return pd.Series([], dtype=float, name="revealed")
-        pool = read_applicants(self, X)
-        utility = Worth.of(self, pool)(pool.revealed(None, y, "reveal"))
+        pool = self._read(X)
+        utility = pool.worth(pool.revealed(None, y, "reveal"))
         if pool.ids is None:
             return Revealed.of(utility, pool.table.index, pool.fingerprints())
         return RevealedById.of(utility, pool.ids, pool.fingerprints())
@@ -454,8 +444,14 @@ class ScreeningAllocator(BaseEstimator):
         """
         return float(trial_of(self, X, y, sample_weight).with_screening.utility.mean())
 
+    def _read(self, X: Any, *, may_have_new_groups: bool = False) -> Applicants:
+        fitted, parameters = fitted_of(self), Parameters.of(self)
+        return Applicants(X, fitted, parameters, may_have_new_groups=may_have_new_groups)
+
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_skscreen_version": __version__}
+        state = super().__getstate__() | {"_skscreen_version": __version__}
+        state.pop("_learned_from", None)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
@@ -467,7 +463,7 @@ class ScreeningAllocator(BaseEstimator):
         bare = copy.copy(self)
         bare.estimator = None
         new = BaseEstimator.__sklearn_clone__(bare)
-        new.estimator = unfitted_copy(self.estimator)
+        new.estimator, new._learned_from = unfitted_copy(self.estimator), Acquaintance(None)
         return new
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -479,3 +475,19 @@ class ScreeningAllocator(BaseEstimator):
         inputs = tags.input_tags
         inputs.allow_nan = inputs.string = inputs.categorical = True
         return tags
+
+
+def trial_of(
+    allocator: ScreeningAllocator,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    *,
+    may_have_new_groups: bool = False,
+) -> Trial:
+    """Make a fitted allocator's plan for these rows, and put it beside what happened to them."""
+    pool = allocator._read(X, may_have_new_groups=may_have_new_groups)
+    # `evaluate`, which allows new groups, makes sound folds of its own.
+    if allocator._learned_from is not None and not may_have_new_groups:
+        warn_of_a_misleading_fold(pool, allocator._learned_from)
+    return trial_on(pool, y, sample_weight)

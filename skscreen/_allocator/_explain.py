@@ -10,29 +10,27 @@ import pandas as pd
 
 from .._learning._model import Results
 from .._learning._typical import SHARES
-from .._problem._problem import check_budget
-from .._tables import _terms
 from .._tables._cells import is_filled
 from .._tables._schema import Rows
 from .._tolerances import GAP
 from .._validation import Array, to_floats
 from ._applicants import Applicants
-from ._stating import Worth, pool_size_of, warn_of_doubts
+from ._stating import warn_of_doubts
 
 
-def explanation(allocator: Any, pool: Applicants, top: int) -> pd.DataFrame:
+def explanation(pool: Applicants, top: int) -> pd.DataFrame:
     """Tabulate each row's strongest reasons."""
-    worth = Worth.of(allocator, pool)
+    worth = pool.worth
     roles = pool.roles
     results = None
     checks = [pool.pool_check([])]
     if roles.revealed and not set(roles.revealed) <= set(pool.table.absent):
         results = pool.results(None, "Explaining after screening")
         checks.append(pool.results_check(results, roles.revealed))
-    warn_of_doubts(allocator, pool, checks)
+    warn_of_doubts(pool, checks)
 
     what_if = _WhatIf(pool, results)
-    share = _funded_share(allocator, pool, worth)
+    share = _funded_share(pool)
     unit = worth.slope * pool.model.scale.unit
     names = roles.known if results is None else roles.features
     effects = np.zeros((len(pool), len(names)))
@@ -89,21 +87,20 @@ class _WhatIf:
         return self.model.grouping.number(changed)[self.pool.codes]
 
 
-def _funded_share(allocator: Any, pool: Applicants, worth: Worth) -> int:
+def _funded_share(pool: Applicants) -> int:
     """Return the position in `SHARES` of the share that is affordable, and worth funding."""
-    typical, scale, term = pool.model.typical, pool.model.scale, allocator.allocation_cost
+    parameters, worth = pool.parameters, pool.worth
+    typical, scale, term = pool.model.typical, pool.model.scale, parameters.allocation_cost
     is_worth = np.mean(worth.base) + np.mean(worth.slope) * scale.to_y(typical.lowest) > 0
     share = SHARES[is_worth].max(initial=0)
-    if (budget := check_budget(allocator.budget)) is not None:
+    if (budget := parameters.budget) is not None:
         # The pilot's usual cost, where it is known, keeps a row's reasons apart from other rows.
         if isinstance(term, str) and term in typical.columns:
             cost = sum(weight * to_floats(x, term) for x, weight in typical.columns[term].at(-1))
         else:
-            cost = _terms.read_amount(
-                pool.table, term, "allocation_cost", pool.roles.withheld
-            ).mean()
+            cost = pool.amount("allocation_cost").mean()
         if cost > 0:
-            share = min(share, budget / pool_size_of(allocator, len(pool.model.record)) / cost)
+            share = min(share, budget / (parameters.pool_size or len(pool.model.record)) / cost)
     return int(np.abs(SHARES - share).argmin())
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from .._arrivals import Ledger, Period, load_period, save_period
 from .._arrivals._tables import cutoff_table, limit_table, warn_of_trouble
@@ -18,11 +18,12 @@ from .._problem._base import names_groups
 from .._results import solution_of, solve
 from .._results._printing import as_html, as_text, number
 from .._validation import Array, Seed, as_mask
-from .._warnings import filters_kept
-from ._applicants import Applicants, read_applicants
+from ._applicants import Applicants
 from ._entries import Entries, Verdicts, table_of
+from ._fitted import Fitted, fitted_of
 from ._marks import check_marks, marks_of
-from ._stating import Worth, for_a_period, read_pool, warn_of_doubts
+from ._parameters import Parameters
+from ._stating import for_a_period, read_pool, warn_of_doubts
 from ._tickets import draws, tickets_of
 
 
@@ -30,7 +31,6 @@ class _Arrivals(NamedTuple):
     """Some applicants, read for a period that has prices for all their groups."""
 
     table: Applicants
-    worth: Worth
     pool: Pool
     period: Period
     tickets: Array
@@ -71,8 +71,8 @@ class Rule:
     (50, True)
     """
 
-    def __init__(self, allocator: Any, period: Period) -> None:
-        self._allocator, self._period = allocator, period
+    def __init__(self, fitted: Fitted, parameters: Parameters, period: Period) -> None:
+        self._fitted, self._parameters, self._period = fitted, parameters, period
 
     @property
     def arrived(self) -> int:
@@ -86,15 +86,13 @@ class Rule:
         return None if budget is None else budget - float(self._period.ledger.totals.cost.sum())
 
     def _read(self, X: Any, *, spread: bool) -> _Arrivals:
-        table = read_applicants(self._allocator, X)
-        worth = Worth.of(self._allocator, table)
-        read = read_pool(self._allocator, table, worth, spread=spread)
-        warn_of_doubts(self._allocator, table, read.checks())
+        table = Applicants(X, self._fitted, self._parameters)
+        read = read_pool(table, spread=spread)
+        warn_of_doubts(table, read.checks())
         period, numbers = self._period.including(table.groups.labels)
         pool = replace(read.pool, part=numbers[table.codes])
-        return _Arrivals(table, worth, pool, period, tickets_of(table, self.arrived))
+        return _Arrivals(table, pool, period, tickets_of(table, self.arrived))
 
-    @filters_kept()
     def screen(self, X: Any, random_state: Seed = 0) -> Array:
         """Say whom to screen.
 
@@ -113,12 +111,11 @@ class Rule:
         -------
         ndarray of bool of shape (n,)
         """
-        _, _, pool, period, tickets = self._read(X, spread=True)
+        _, pool, period, tickets = self._read(X, spread=True)
         return period.screen(
             pool, draws(tickets, random_state, "screen"), period.ledger.awaits(tickets)
         )
 
-    @filters_kept()
     def allocate(
         self, X: Any, screened: Any, y: Any = None, random_state: Seed = 0
     ) -> pd.DataFrame:
@@ -147,12 +144,12 @@ class Rule:
             ``ticket`` by which :meth:`after` knows the case.
         """
         arrivals = self._read(X, spread=False)
-        table, worth, pool, period, tickets = arrivals
+        table, pool, period, tickets = arrivals
         paid = period.ledger.awaits(tickets)
         screened = arrivals.mask(screened) | paid
         revealed = np.full(len(pool), np.nan)
         if screened.any():
-            revealed[screened] = worth(table.revealed(screened, y, "allocate"))[screened]
+            revealed[screened] = table.worth(table.revealed(screened, y, "allocate"))[screened]
         chance = period.tariff.allocate_proba(pool, revealed)
         wanted = draws(tickets, random_state, "allocate") < chance
         verdicts = Verdicts(
@@ -209,7 +206,6 @@ class Rule:
         totals = entries.totals(part, len(ledger.arrived), ledger.awaits(entries.tickets))
         return self._priced(period, ledger.with_decisions(entries.tickets, part, totals))
 
-    @filters_kept()
     def awaiting(self, X: Any, screened: Any) -> Rule:
         """Return the rule that has set aside the fees of screenings whose results are not in.
 
@@ -239,7 +235,7 @@ class Rule:
     def _priced(self, period: Period, ledger: Ledger) -> Rule:
         later, shortfall = period.repriced(ledger)
         warn_of_trouble(period, later, shortfall)
-        return Rule(self._allocator, later)
+        return Rule(self._fitted, self._parameters, later)
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each group.
@@ -274,10 +270,10 @@ class Rule:
         path : str or path-like
             Used as given; no suffix is added.
         """
-        save_period(self._period, path, marks_of(self._allocator))
+        save_period(self._period, path, marks_of(self._fitted, self._parameters))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], allocator: Any) -> Rule:
+    def load(cls, path: str | os.PathLike[str], allocator: BaseEstimator) -> Rule:
         """Read a rule that :meth:`save` wrote. The budget and the constraints are the file's.
 
         Parameters
@@ -296,11 +292,10 @@ class Rule:
         ValueError
             If the file is damaged or no rule, or was made with another fitted model or other costs.
         """
-        period, marks = load_period(path, allocator.solver)
-        check_marks(marks, allocator)
-        return cls(
-            copy.copy(allocator).set_params(constraints=period.reference.constraints), period
-        )
+        fitted, parameters = fitted_of(allocator), Parameters.of(allocator)
+        period, marks = load_period(path, parameters.solver)
+        check_marks(marks, fitted, parameters)
+        return cls(fitted, replace(parameters, constraints=period.reference.constraints), period)
 
     def _printed(self) -> tuple[str, list[pd.DataFrame]]:
         left = "" if self.budget_left is None else f", {number(self.budget_left)} left to spend"
@@ -316,10 +311,9 @@ class Rule:
         return as_html(*self._printed())
 
 
-def rule_for(allocator: Any, X: Any) -> Rule:
-    """Plan a period of applicants like those in X, and freeze its prices."""
-    allocator = copy.copy(allocator)  # so that later settings, or a new fit, do not reach the rule
-    plan = solve(problem_from(for_a_period(allocator, X)), solver=allocator.solver)
-    return Rule(
-        allocator, Period.opened(statement_of(plan.problem), solution_of(plan), allocator.solver)
-    )
+def rule_for(recent: Applicants) -> Rule:
+    """Plan a period of applicants like these, and freeze its prices."""
+    solver = recent.parameters.solver
+    plan = solve(problem_from(for_a_period(recent)), solver=solver)
+    period = Period.opened(statement_of(plan.problem), solution_of(plan), solver)
+    return Rule(recent.fitted, recent.parameters, period)

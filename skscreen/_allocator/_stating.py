@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,48 +12,17 @@ from .._learning._links import Link
 from .._learning._model import Results
 from .._learning._pool_check import PoolCheck
 from .._problem import Evidence, Groups, Pool, Problem, Statement, problem_from, statement_of
-from .._problem._base import check_constraints, fitted_to, rows_of
-from .._problem._problem import check_budget, pool_terms
+from .._problem._base import fitted_to, rows_of
+from .._problem._problem import pool_terms
 from .._tables import _terms
-from .._validation import Array, amount, as_flag, as_number
+from .._validation import Array, amount
 from .._warnings import warn
 from ..distributions import Distribution, Normal
 from ..exceptions import PoolWarning
-from ._applicants import Applicants, read_applicants
+from ._applicants import Applicants
+from ._parameters import AMOUNTS
 
-_AMOUNTS = ("screening_cost", "allocation_cost", "response_rate")
 _SMALL_POOL, _FEW_ALLOCATIONS = 10, 5  # up to which rounding to whole people decides everything
-
-
-class Worth(NamedTuple):
-    """What y is worth to each applicant: ``base + slope * y``."""
-
-    base: Array | float
-    slope: Array | float
-
-    @classmethod
-    def of(cls, allocator: Any, pool: Applicants) -> Worth:
-        """Read the allocator's `utility` off the table."""
-        pair = _terms.utility_pair(allocator.utility)
-        if pool.fitted.target.as_utility != (not pair):
-            raise ValueError("utility changed what y means since fit. Fit again.")
-        if not pair:
-            return cls(0.0, 1.0)
-        bad, good = (
-            _terms.read_amount(pool.table, x, name, pool.roles.withheld) for name, x in pair.items()
-        )
-        return cls(bad, good - bad)
-
-    def __call__(self, y: Array | float) -> Any:
-        """Turn y, or an estimate of it, into utility."""
-        return self.base + self.slope * y
-
-
-def term_columns(allocator: Any) -> list[Hashable]:
-    """List the columns that are costs, utilities or response rates."""
-    terms = [getattr(allocator, name) for name in _AMOUNTS]
-    terms += _terms.utility_pair(allocator.utility).values()
-    return list(dict.fromkeys(term for term in terms if isinstance(term, str)))
 
 
 class Read(NamedTuple):
@@ -64,31 +32,27 @@ class Read(NamedTuple):
     pool: Pool  # its parts are the table's own groups
     estimate: Array  # on the model's working scale
     on_file: Results | None  # of those who are not screenable, and are judged on these
-    terms: list[Hashable]
 
     def checks(self, weights: Array | None = None) -> list[PoolCheck]:
         """Prepare to compare with the pilot the columns that were read."""
-        checks = [self.table.pool_check(self.terms, weights)]
+        checks = [self.table.pool_check(self.table.parameters.term_columns, weights)]
         if self.on_file is not None:
             checks.append(self.table.results_check(self.on_file, self.table.roles.revealed))
         return checks
 
 
-def read_pool(allocator: Any, pool: Applicants, worth: Worth, *, spread: bool = True) -> Read:
+def read_pool(pool: Applicants, *, spread: bool = True) -> Read:
     """Estimate each applicant, and read their terms. After screening, no `spread` is needed."""
-    model, roles, table = pool.model, pool.roles, pool.table
+    model, roles, table, worth = pool.model, pool.roles, pool.table, pool.worth
     screenable = _terms.read_screenable(
         table,
-        roles.label(allocator.screenable),
+        roles.label(pool.parameters.screenable),
         pool.codes,
         pool.groups,
         pool.fitted.groups,
         roles.withheld,
     )
-    amounts: dict[str, Any] = {
-        name: _terms.read_amount(table, getattr(allocator, name), name, roles.withheld, minimum=0)
-        for name in _AMOUNTS
-    }
+    amounts: dict[str, Any] = {name: pool.amount(name) for name in AMOUNTS}
     mean, std = model.estimate(pool.known, pool.group.learned, screenable & spread)
     on_file = None
     if roles.revealed and not screenable.all():
@@ -107,31 +71,28 @@ def read_pool(allocator: Any, pool: Applicants, worth: Worth, *, spread: bool = 
         "weights": None,
     }
     members = Pool(distribution, part=pool.codes, **pool_terms(distribution, terms | amounts))
-    return Read(pool, members, mean, on_file, term_columns(allocator))
+    return Read(pool, members, mean, on_file)
 
 
-def warn_of_doubts(allocator: Any, pool: Applicants, checks: list[PoolCheck]) -> None:
+def warn_of_doubts(pool: Applicants, checks: list[PoolCheck]) -> None:
     """Warn of whatever makes these rows' estimates or terms doubtful."""
     pool.warn_of_repeats()
-    pool.warn_of_coded_terms(term_columns(allocator))
+    pool.warn_of_coded_terms(pool.parameters.term_columns)
     for message in (message for check in checks for message in check.warnings()):
         warn(message, PoolWarning)
 
 
-def state(
-    allocator: Any, read: Read, worth: Worth, weights: Array | None, *, is_sample: bool = False
-) -> Problem:
+def state(read: Read, weights: Array | None, *, is_sample: bool = False) -> Problem:
     """State the problem, with the limits scaled to this pool.
 
     Rows that are a sample, as a fold is, get the margins of the pool that they stand for.
     """
-    pool, statement = read.table, _without_limits(allocator, read, worth, weights)
-    budget = check_budget(allocator.budget)
-    constraints = check_constraints(allocator.constraints)
+    pool, statement = read.table, _without_limits(read, weights)
+    budget, constraints = pool.parameters.budget, pool.parameters.constraints
     if not pool.may_have_new_groups:
         rows_of(constraints, pool.fitted.groups)  # a group that the pilot lacks too is misspelled
     size = float(np.sum(statement.groups.sizes))
-    factor, evidence = size / pool_size_of(allocator, size), statement.evidence
+    factor, evidence = size / (pool.parameters.pool_size or size), statement.evidence
     if is_sample and evidence is not None:
         evidence = replace(evidence, pool_scale=max(1 / factor, 1))
     constraints = tuple(fitted_to(constraints, statement.groups, factor))
@@ -142,17 +103,13 @@ def state(
     )
 
 
-def for_a_period(allocator: Any, X: Any) -> Statement:
-    """State the problem for `pool_size` applicants like those in X, and for every known group."""
-    pool = read_applicants(allocator, X)
-    worth = Worth.of(allocator, pool)
-    read = read_pool(allocator, pool, worth)
-    warn_of_doubts(allocator, pool, read.checks())
-    each = np.broadcast_to(pool_size_of(allocator, len(pool)) / len(pool), len(pool))
-    statement = _without_limits(allocator, read, worth, each).with_groups(pool.fitted.labels.values)
-    budget = check_budget(allocator.budget)
-    constraints = check_constraints(allocator.constraints)
-    return replace(statement, budget=budget, constraints=constraints)
+def for_a_period(pool: Applicants) -> Statement:
+    """State the problem for `pool_size` applicants like these, and for every known group."""
+    read, parameters = read_pool(pool), pool.parameters
+    warn_of_doubts(pool, read.checks())
+    each = np.broadcast_to((parameters.pool_size or len(pool)) / len(pool), len(pool))
+    statement = _without_limits(read, each).with_groups(pool.fitted.labels.values)
+    return replace(statement, budget=parameters.budget, constraints=parameters.constraints)
 
 
 def warn_of_a_tiny_pool(problem: Problem, pool_size: float | None) -> None:
@@ -176,18 +133,7 @@ def warn_of_a_tiny_pool(problem: Problem, pool_size: float | None) -> None:
     )
 
 
-def solver_options(allocator: Any) -> dict[str, Any]:
-    """Return the parameters that are passed on to `solve`."""
-    return {x: getattr(allocator, x) for x in ("thresholds", "solver", "n_jobs", "verbose")}
-
-
-def pool_size_of(allocator: Any, otherwise: float) -> float:
-    """Return the number of applicants that the limits are stated for."""
-    size = allocator.pool_size
-    return otherwise if size is None else as_number(size, "pool_size", minimum=1)
-
-
-def _without_limits(allocator: Any, read: Read, worth: Worth, weights: Array | None) -> Statement:
+def _without_limits(read: Read, weights: Array | None) -> Statement:
     pool = read.table
     members = read.pool if weights is None else replace(read.pool, weight=weights)
     return Statement(
@@ -196,21 +142,21 @@ def _without_limits(allocator: Any, read: Read, worth: Worth, weights: Array | N
         index=pool.index,
         budget=None,
         constraints=(),
-        net_of_screening=as_flag(allocator.net_of_screening, "net_of_screening"),
+        net_of_screening=pool.parameters.net_of_screening,
         fingerprint=pool.fingerprints(),
         watched=bool(set(pool.roles.groups) & set(pool.roles.hidden)),
-        evidence=_evidence(read, worth),
+        evidence=_evidence(read),
     )
 
 
-def _evidence(read: Read, worth: Worth) -> Evidence:
+def _evidence(read: Read) -> Evidence:
     """Put the pilot's record in the terms of this pool."""
     pool, on_file = read.table, np.zeros(len(read.pool), dtype=bool)
     if read.on_file is not None:
         on_file[read.on_file.positions] = True
     model, number = pool.model, pool.groups.numbers
     renumbered = np.array([number.get(label, -1) for label in pool.fitted.labels.values])
-    slope = np.asarray(worth.slope)
+    slope = np.asarray(pool.worth.slope)
     slope = slope[:1] if slope.ndim and is_repeated(slope) else slope
     return Evidence(
         pilot=replace(model.record, group=renumbered[model.record.group]),

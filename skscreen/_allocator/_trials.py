@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
 
-from .._problem._base import check_constraints, has_totals
+from .._problem._base import has_totals
 from .._results import Trial, solve_for_a_trial
-from .._warnings import callers, filters_kept, warn
-from ._applicants import read_applicants
-from ._stating import Worth, read_pool, solver_options, state
+from .._tables._people import Acquaintance
+from .._warnings import warn
+from ..exceptions import PilotWarning
+from ._applicants import Applicants
+from ._stating import read_pool, state
 
 
-@filters_kept()
-def trial_of(
-    allocator: Any, X: Any, y: Any, sample_weight: Any = None, *, may_have_new_groups: bool = False
-) -> Trial:
-    """Make a fitted allocator's plan for these rows, and put it beside what happened to them."""
-    pool = read_applicants(allocator, X, may_have_new_groups=may_have_new_groups)
-    if "sklearn.model_selection._validation" in callers():
-        pool.warn_of_seen_people()
-        _warn_of_unscaled_limits(allocator)
-    worth = Worth.of(allocator, pool)
+def trial_on(pool: Applicants, y: object, sample_weight: object) -> Trial:
+    """Make the plan for these rows, and put it beside what happened to them."""
+    worth = pool.worth
     outcome = pool.read_y(y, complete=not pool.roles.revealed)
     if not (seen := ~np.isnan(outcome)).any():
         raise ValueError(
@@ -30,16 +24,25 @@ def trial_of(
         )
     weights = pool.read_pilot_weights(sample_weight, seen)
     of_row = None if sample_weight is None else weights.of_row
-    problem = state(allocator, read_pool(allocator, pool, worth), worth, of_row, is_sample=True)
+    problem = state(read_pool(pool), of_row, is_sample=True)
     result = pool.estimates_of_y(pool.results(None, "Scoring")) if pool.roles.revealed else outcome
-    plan = solve_for_a_trial(problem, **solver_options(allocator))
+    plan = solve_for_a_trial(problem, **pool.parameters.solver_options)
     return Trial.of(plan, worth(result), worth(outcome), weights.of_outcome)
 
 
-def _warn_of_unscaled_limits(allocator: Any) -> None:
-    if allocator.pool_size is not None:
-        return
-    if allocator.budget or has_totals(check_constraints(allocator.constraints)):
+def warn_of_a_misleading_fold(pool: Applicants, learned_from: Acquaintance) -> None:
+    """Warn of the two ways in which a cross-validation scores another problem than was meant."""
+    index = pool.table.index
+    if index is not None and index.equals(pd.RangeIndex(len(index))):
+        return  # a table of its own. At most one fold is numbered so, and the others will warn
+    if learned_from.overlaps(pool.ids):
+        warn(
+            "This fold holds people, by applicant_id, whom the model was fitted on, so its "
+            "score is too good. Use evaluate, or pass cv=GroupKFold() with the ids as groups.",
+            PilotWarning,
+        )
+    parameters = pool.parameters
+    if parameters.pool_size is None and (parameters.budget or has_totals(parameters.constraints)):
         warn(
             "In cross-validation with no pool_size, each fold gets the whole budget and the "
             "whole of each constraint, so the scores are for another problem. Set pool_size to "

@@ -5,19 +5,21 @@ from __future__ import annotations
 import base64
 import importlib.util
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from .._results import Plan
-from .._warnings import filters_kept
 from ..evaluation import budget_curve
 from ..plotting import BudgetCurveDisplay, ScreeningDisplay
 from ..plotting._base import Display
 from ._html import Markup, note, tag
 
 _MOST_GROUPS = 16  # whose bands can be told apart
+# matplotlib's settings and the warning filters are the process's, so reports borrow them in turn.
+_BORROWING = threading.Lock()
 _BUDGETS = np.linspace(0.25, 2, 8)  # times the plan's own
 
 
@@ -45,7 +47,6 @@ def pictures(plan: Plan, unit: str | None) -> Iterator[Markup]:
         )
 
 
-@filters_kept()
 def _figure(display: Display, height: float, unit: str | None, caption: str) -> Markup:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -55,6 +56,7 @@ def _figure(display: Display, height: float, unit: str | None, caption: str) -> 
     display.plot(figure.subplots(), unit=unit or "benefit", cost_unit=unit or "money")
     # Labels stay text, so the browser draws them, in any script.
     with (
+        _BORROWING,
         rc_context({"svg.fonttype": "none", "svg.hashsalt": "skscreen"}),
         warnings.catch_warnings(),
     ):

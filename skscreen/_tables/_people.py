@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import secrets
 from collections.abc import Hashable, Iterator
 from typing import Any
 
@@ -13,12 +14,13 @@ from sklearn.model_selection import PredefinedSplit, check_cv
 
 from .._labels import align, check_order
 from .._validation import Array, check_length
-from ._cells import is_filled
+from ._cells import is_filled, spelling
 from ._schema import Rows, Schema
 from ._table import Table
 
 Split = tuple[Array, Array]
 
+_KEY = secrets.token_urlsafe(12)  # the 16 characters that SipHash takes
 _LOOKED_AT, _MOST_COLUMNS = 100, 64  # rows whose twins are sought, and columns that are compared
 _MOST_ROWS = 20  # of one person. What more rows share is a place or a product
 # A twin agrees with a row by this much more information (in nats) than the 20th nearest row does.
@@ -43,9 +45,27 @@ def read_ids(table: Table, column: Hashable) -> pd.Index | None:
     return pd.Index(cells.infer_objects(), name=column)
 
 
-def id_hashes(ids: pd.Index) -> Array:
-    """Return the distinct ids in a form that can be kept, and does not name anyone."""
-    return np.unique(pd.util.hash_array(ids.to_numpy()))
+class Acquaintance:
+    """Recognises people who were learned from, in this process alone.
+
+    The key of its hashes is drawn at import and is never stored, so they name nobody.
+    """
+
+    def __init__(self, ids: pd.Index | None) -> None:
+        # Only someone who has several rows can be on both sides of a split.
+        self.hashes = np.zeros(0) if ids is None or ids.is_unique else _keyed_hashes(ids)
+
+    def overlaps(self, ids: pd.Index | None) -> bool:
+        """Tell whether any of these are known. A training score, on all of them, does not count."""
+        if ids is None or not len(self.hashes):
+            return False
+        hashes = _keyed_hashes(ids)
+        return bool(np.isin(hashes, self.hashes).any()) and not np.array_equal(hashes, self.hashes)
+
+
+def _keyed_hashes(ids: pd.Index) -> Array:
+    texts = np.array([ascii(spelling(x)) for x in ids.unique()], dtype=object)
+    return np.unique(pd.util.hash_array(texts, hash_key=_KEY))
 
 
 def by_id(

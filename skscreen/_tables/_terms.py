@@ -10,7 +10,7 @@ import numpy as np
 from .._labels import check_order, code_groups, locate
 from .._problem import Groups
 from .._problem._groups import NOBODY
-from .._validation import Array, as_floats, as_mask, as_number, per_applicant
+from .._validation import Array, as_floats, as_mask, per_applicant
 from ._cells import numbers_in
 from ._table import Table
 
@@ -41,25 +41,6 @@ def known_column(table: Table, key: Any, parameter: str, revealed: Sequence[Hash
     return column
 
 
-def utility_pair(utility: Any) -> dict[str, Any]:
-    """Name the two halves of `utility`; there are none where y is the utility."""
-    if utility is None:
-        return {}
-    if not isinstance(utility, tuple | list | np.ndarray) or len(utility) != 2:
-        raise ValueError(f"utility must be (if bad, if good) or None, got {utility!r}.")
-    return {"utility if bad": utility[0], "utility if good": utility[1]}
-
-
-def check_amount(
-    table: Table, term: Any, name: str, revealed: Sequence[Hashable], minimum: float
-) -> None:
-    """Check a cost or a utility against the pilot, whose own amounts are never used."""
-    if isinstance(term, str):
-        numbers_in(table.frame[known_column(table, term, name, revealed)])
-    elif not callable(term):
-        as_number(term, f"{name} (a number, a column name or a callable of X)", minimum=minimum)
-
-
 def read_amount(
     table: Table, term: Any, name: str, revealed: Sequence[Hashable], minimum: float = -np.inf
 ) -> Array:
@@ -75,8 +56,6 @@ def read_amount(
                 error.add_note(f"The callable for {name} gets X without its screening columns.")
             raise
         check_order(term, table.index, f"what {name} returned", "X")
-    else:
-        check_amount(table, term, name, revealed, minimum)
     return per_applicant(as_floats(term, name, minimum=minimum), len(table), name)
 
 

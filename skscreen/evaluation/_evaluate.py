@@ -17,7 +17,7 @@ from .._tables._people import by_id, read_clusters, read_ids, split_rows
 from .._tables._table import Table
 from .._tables._target import read_y
 from .._validation import Seed, as_count, as_generator, check_confidence, draw_seed
-from .._warnings import filters_kept, warn
+from .._warnings import warn
 from ..exceptions import PilotWarning
 from ._evaluation import Evaluation
 from ._folds import Fold, Judge
@@ -25,7 +25,6 @@ from ._intervals import Tally
 from ._unwrap import with_pool_size
 
 
-@filters_kept()
 def evaluate(
     allocator: Any,
     X: Any,

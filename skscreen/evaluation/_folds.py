@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._allocator._trials import trial_of
+from .._allocator._estimator import trial_of
 from .._arrays import sum_by
 from .._results import Trial
 from .._tables._table import Table

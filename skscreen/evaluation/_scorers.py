@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from .._allocator._estimator import trial_of
 from .._allocator._fitted import fitted_of
-from .._allocator._trials import trial_of
 from .._problem._groups import NOBODY
 from .._results import Trial
 from ._unwrap import unwrap

@@ -273,3 +273,30 @@ def test_labels_that_a_file_changed_are_matched_or_refused():
     rule = allocator.set_params(group="code").fit(coded(X), y).rule(coded(POOL))
     with pytest.raises(ValueError, match="as text"):
         rule.after(pd.read_csv(io.StringIO(decide(rule, coded(STREAM[:40])).to_csv())))
+
+
+def test_later_changes_to_its_lists_do_not_reach_a_rule(allocator):
+    screenable, utility, limits = ["clerk", "driver"], [-200, 1_000], [GroupCount("farmer", 5)]
+    rule = allocator.set_params(screenable=screenable, utility=utility, constraints=limits).rule(
+        RECENT
+    )
+    before = decide(rule, STREAM[:50])
+    screenable.pop()
+    limits.clear()
+    utility[1] = 5
+    pd.testing.assert_frame_equal(decide(rule, STREAM[:50]), before)
+
+
+@pytest.mark.parametrize(
+    "spent",
+    [
+        {"constraints": (GroupCount(job, at_most=9) for job in ["clerk"])},
+        {"screenable": iter(["clerk"])},
+        {"screenable": {"job": filter(None, ["clerk"])}},
+    ],
+)
+def test_a_generator_is_refused_before_and_after_fit(allocator, spent):
+    allocator.set_params(**spent)
+    for call in (allocator.plan, allocator.rule, lambda table: allocator.fit(table, y)):
+        with pytest.raises(ValueError, match=f"{next(iter(spent))} holds a generator"):
+            call(named(X))

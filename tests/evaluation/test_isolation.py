@@ -4,6 +4,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV, KFold, RandomizedSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline
@@ -54,6 +55,7 @@ def test_cross_validation_with_no_pool_size_warns_and_a_small_pool_does_not():
     with pytest.warns(UserWarning, match="each fold gets the whole budget.*pool_size"):
         cross_val_score(simple(**WHOLE), X, y, cv=2)
     assert simple(**WHOLE).fit(X, y).score(POOL[:300], TRUTH[:300]) > 0
+    assert clone(simple(**WHOLE)).fit(X, y).score(POOL[:300], TRUTH[:300]) > 0
     assert cross_val_score(simple(budget=None, pool_size=None), X, y, cv=2).all()
 
 

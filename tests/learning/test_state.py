@@ -1,15 +1,14 @@
 """The cache, and the process's warning filters."""
 
+import copy
 import importlib
 import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 import sklearn
-from joblib import parallel_config
 from numpy.testing import assert_array_equal
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -17,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from skscreen import _version
 from skscreen._learning import _cache, _digest
-from tests.people import POOL, X, simple, y
+from tests.people import POOL, X, baseline, simple, y
 
 SOURCE = """
 import helper
@@ -97,33 +96,21 @@ def test_memory_steps_aside_for_code_that_it_cannot_see_into(fits, tmp_path):
     assert len(fits) == 1
 
 
-def test_threads_leave_no_warning_filter_behind():
-    turns = threading.local()
+def test_another_threads_temporary_filter_stays_temporary():
     first_in, second_in, first_out = (threading.Event() for _ in range(3))
 
-    def careless(table):
-        """Enter catch_warnings in one order and leave in the same, as libraries do by chance."""
-        if (turn := vars(turns).pop("turn", None)) == 0:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", BytesWarning)
-                first_in.set()
-                second_in.wait(20)
-            first_out.set()
-        elif turn == 1:
-            first_in.wait(20)
-            with warnings.catch_warnings():
-                second_in.set()
-                first_out.wait(20)
-        return table[["record"]]
+    def held_up(arrived, go):
+        """Return an allocator whose calls wait halfway."""
+        cost = {"allocation_cost": lambda _: (arrived.set(), go.wait(20), 1_000)[-1]}
+        return copy.copy(baseline()).set_params(**cost)
 
-    def fit(turn):
-        turns.turn = turn
-        model = make_pipeline(FunctionTransformer(careless), LogisticRegression())
-        return simple(estimator=model).fit(X, y).predict(POOL)
-
+    first, second = held_up(first_in, second_in), held_up(second_in, first_out)
     before = list(warnings.filters)
-    with ThreadPoolExecutor(2) as threads:
-        assert np.array_equal(*threads.map(fit, range(2)))
-    with parallel_config(backend="threading", n_jobs=4):
-        simple(cv=8).fit(X, y)
+    with ThreadPoolExecutor(1) as threads:
+        other = threads.submit(lambda: first_in.wait(20) and second.problem(POOL))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            first.problem(POOL)
+        first_out.set()
+        assert len(other.result()) == len(POOL)
     assert warnings.filters == before

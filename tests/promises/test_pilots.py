@@ -11,7 +11,7 @@ from sklearn.model_selection import StratifiedKFold
 from benchmarks.promises import simulated
 from benchmarks.worlds import WORLDS
 from skscreen import GroupUtility, InfeasibleError, PilotWarning, Plan, evaluate
-from skscreen._allocator._trials import trial_of
+from skscreen._allocator._estimator import trial_of
 from tests.people import POOL, TRUTH, X, baseline, people, simple, y
 
 

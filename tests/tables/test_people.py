@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn import config_context
+from sklearn.base import clone
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
@@ -263,3 +264,11 @@ def test_rows_with_no_result_may_be_blank():
     screened = plan.draw_screening(0)
     blank, whole = (fitted.reveal(table) for table in (POOL[screened].reindex(POOL.index), POOL))
     assert_array_equal(plan.apply(screened, blank), plan.apply(screened, whole))
+
+
+def test_a_fit_keeps_nothing_of_the_ids():
+    def stored(offset):
+        allocator = clone(simple(applicant_id="who"))
+        return pickle.dumps(allocator.fit(REPEATS.assign(who=REPEATS["who"] + offset), OUTCOME))
+
+    assert stored(0) == stored(7_000_000)
