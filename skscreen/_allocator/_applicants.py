@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._labels import listing
+from .._identity import by_id, lookalikes
 from .._learning._grouping import Membership
 from .._learning._model import Results
 from .._learning._pool_check import PoolCheck
+from .._phrases import listing
 from .._tables import _terms
 from .._tables._codes import looks_like_a_code
 from .._tables._columns import Numbers
 from .._tables._gaps import Weights, checked_weights, split_weights
-from .._tables._people import by_id, read_ids
+from .._tables._people import read_ids
 from .._tables._schema import Rows
 from .._tables._table import Table
 from .._tables._target import read_weights, read_y
@@ -53,9 +54,10 @@ class Applicants:
             is_unseen and not parameters.names_groups
         )
         self.table = Table.read(X).matched(roles.columns, roles.withheld, roles.unneeded)
-        self.codes, self.groups = _terms.read_groups(self.table, roles.groups)
-        if not self.may_have_new_groups:
-            _terms.check_known(self.groups, fitted.groups)
+        self.codes, groups = _terms.read_groups(self.table, roles.groups)
+        self.groups = _terms.as_in_the_pilot(
+            groups, fitted.groups, may_be_new=self.may_have_new_groups
+        )
         number = fitted.groups.numbers
         reported = np.array([number.get(label, len(number)) for label in self.groups.labels])
         of_groups = Membership(reported, self.model.grouping.number(self.groups.labels))
@@ -100,17 +102,17 @@ class Applicants:
 
     def read_y(self, y: Any, *, complete: bool) -> Array:
         """Read outcomes or results for these rows, as the pilot's y was read."""
-        y = by_id(y, self.table, self.ids, "y", partial=not complete)
+        y = by_id(y, self.table.index, self.ids, "y", partial=not complete)
         return self.fitted.target.read(read_y(y, self.table), complete=complete)
 
     def read_weights(self, weights: Any) -> Array | None:
         """Read how many applicants each row stands for, if that is given."""
-        weights = by_id(weights, self.table, self.ids, "sample_weight")
+        weights = by_id(weights, self.table.index, self.ids, "sample_weight")
         return None if weights is None else read_weights(weights, self.table)
 
     def read_pilot_weights(self, weights: Any, seen: Array) -> Weights:
         """Read weights as `fit` does, for rows of which some have outcomes."""
-        weights = by_id(weights, self.table, self.ids, "sample_weight")
+        weights = by_id(weights, self.table.index, self.ids, "sample_weight")
         return split_weights(checked_weights(weights, self.table, seen), seen)
 
     def estimates_of_y(self, results: Results) -> Array:
@@ -163,12 +165,12 @@ class Applicants:
 
     def warn_of_repeats(self) -> None:
         """Warn if an id is in a pool more than once."""
-        if self.ids is not None and not self.ids.is_unique:
-            repeated = self.ids[self.ids.duplicated()].unique()
+        if self.ids is not None and len(repeated := lookalikes(self.ids)):
             warn(
                 f"{len(repeated):,} id(s) are in the pool more than once: {listing(repeated, 5)}. "
-                "Each row is planned as an applicant of its own, and could be funded. If a join "
-                "has copied rows, drop the copies. If not, give each row its own applicant_id.",
+                "Case and leading zeros were not counted. Each row is planned as an applicant of "
+                "its own, and could be funded. If a join has copied rows, drop the copies. If "
+                "not, give each row its own applicant_id.",
                 PoolWarning,
             )
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._labels import listing, not_among
+from .._phrases import listing, not_among
 from .._problem import Amounts, Groups, Pool
 from .._results._tables import decision_names
 from .._tables._table import Table

@@ -9,19 +9,20 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._labels import listing
+from .._identity import by_id
 from .._learning._cache import learn_once
 from .._learning._calibration import ENOUGH_ROWS
 from .._learning._folds import given_splits
 from .._learning._model import PilotModel
 from .._learning._pilot import Pilot
+from .._phrases import listing
 from .._problem import Groups, Limits
 from .._problem._base import rows_of
 from .._stored_labels import Labels
 from .._tables import _terms
 from .._tables._cells import numbers_in
 from .._tables._gaps import checked_weights, split_weights
-from .._tables._people import by_id, read_clusters, read_ids
+from .._tables._people import read_clusters, read_ids
 from .._tables._roles import Roles, resolve_read_as
 from .._tables._table import Table
 from .._tables._target import Target, read_y
@@ -70,12 +71,12 @@ def fit(parameters: Parameters, table: Table, y: Any, sample_weight: Any, groups
         if isinstance(term, str):  # the pilot's own amounts may have gaps
             numbers_in(table.frame[_terms.known_column(table, term, name, roles.withheld)])
     ids = read_ids(table, roles.applicant_id)
-    y = read_y(by_id(y, table, ids, "y"), table)
+    y = read_y(by_id(y, table.index, ids, "y"), table)
     target = Target.infer(y, as_utility=parameters.utility is None, pos_label=parameters.pos_label)
     values = target.read(y, complete=False)
     # Without screening columns, a gap in y is no unfunded applicant but an unscreened one.
     seen = ~np.isnan(values) if roles.revealed else np.ones(len(values), dtype=bool)
-    weight = checked_weights(by_id(sample_weight, table, ids, "sample_weight"), table, seen)
+    weight = checked_weights(by_id(sample_weight, table.index, ids, "sample_weight"), table, seen)
     cluster = read_clusters(table, ids, groups)
 
     pilot = Pilot(

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from .._labels import listing
 from .._learning._families import FAMILIES
+from .._phrases import listing
 from .._problem._base import Constraint, check_constraints, names_groups
 from .._problem._problem import check_budget
 from .._solver import check_solver

@@ -12,7 +12,8 @@ from sklearn.base import BaseEstimator
 
 from .._arrivals import Ledger, Period, load_period, save_period
 from .._arrivals._tables import cutoff_table, limit_table, warn_of_trouble
-from .._labels import align, listing
+from .._identity import align
+from .._phrases import listing
 from .._problem import Pool, problem_from, statement_of
 from .._problem._base import names_groups
 from .._results import solution_of, solve

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._tables._cells import spelling
+from .._identity import spelling
 from .._validation import Array, Seed, as_count, draw_seed
 from ._applicants import Applicants
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
+from .._identity import is_fresh
 from .._problem._base import has_totals
 from .._results import Trial, solve_for_a_trial
 from .._tables._people import Acquaintance
@@ -33,7 +33,7 @@ def trial_on(pool: Applicants, y: object, sample_weight: object) -> Trial:
 def warn_of_a_misleading_fold(pool: Applicants, learned_from: Acquaintance) -> None:
     """Warn of the two ways in which a cross-validation scores another problem than was meant."""
     index = pool.table.index
-    if index is not None and index.equals(pd.RangeIndex(len(index))):
+    if index is not None and is_fresh(index):
         return  # a table of its own. At most one fold is numbered so, and the others will warn
     if learned_from.overlaps(pool.ids):
         warn(

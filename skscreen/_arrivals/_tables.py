@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._labels import first_few, members_of
+from .._labels import members_of
+from .._phrases import first_few
 from .._results._printing import number
 from .._results._tables import row_values
 from .._tolerances import CAP

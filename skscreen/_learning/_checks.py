@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._labels import listing
+from .._identity import factorize
+from .._phrases import listing
 from .._problem import PilotRecord
 from .._tables import _suspects
 from .._tables._codes import looks_like_a_code, values_apart
@@ -64,7 +65,7 @@ def doubts(pilot: Pilot, schema: Schema, rows: Rows, y: Array, form: Form) -> It
         ):
             yield from doubts_about(schema.readings[name], rows.raw[name])
     for name in roles.groups:
-        yield from _suspects.misspelled_groups(name, sorted(rows.raw[name].unique(), key=str))
+        yield from _suspects.misspelled_groups(name, sorted(factorize(rows.raw[name])[1], key=str))
     if roles.revealed:
         yield from _about_rows_left_out(pilot, len(rows))
         yield from _suspects.placeholder_results(schema, rows)

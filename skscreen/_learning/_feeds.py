@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._labels import listing
+from .._phrases import listing
 from .._tables._columns import Category, Numbers
 from .._tables._encoding import Encoder, Feature, NumberEncoding
 from .._tables._schema import Schema

@@ -12,7 +12,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._labels import listing, not_among
+from .._phrases import listing, not_among
 from .._tables._roles import Roles
 from .._tables._schema import Rows
 from ._inputs import Inputs

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._labels import listing
+from .._phrases import listing
 from .._tables._drift import MOST_ROWS, Comparison
 from .._tables._evidence import Difference, differences, fix
 from .._tables._schema import Rows

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from sklearn.compose import ColumnTransformer
 
-from .._labels import listing, locate
+from .._labels import locate
+from .._phrases import listing
 from .._tables._roles import Roles
 from ._feeds import Slot
 from ._forms import library, parts, settings

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import is_repeated, sum_by
-from .._labels import group_index, listing, locate, not_among
+from .._identity import Numbering
+from .._labels import group_index, locate
+from .._phrases import listing, not_among
 from .._validation import Array, plain
 from ._pool import Pool
 
@@ -60,7 +62,7 @@ class Groups:
             problem += f" To select by one column, use a mapping: {{{self.columns[0]!r}: ...}}."
         raise ValueError(problem)
 
-    def values_of(self, column: Hashable) -> Mapping[Hashable, int]:
+    def values_of(self, column: Hashable) -> Numbering:
         """Return the values of one group column, each with a number."""
         return self._levels(column, "A selection names")[1]
 
@@ -82,20 +84,25 @@ class Groups:
         return self.index().to_numpy()
 
     @cached_property
-    def numbers(self) -> dict[Hashable, int]:
+    def numbers(self) -> Numbering:
         """Each label's position."""
-        return {label: i for i, label in enumerate(self.labels)}
+        return Numbering(self.labels)
+
+    @property
+    def label_columns(self) -> list[Sequence[Hashable]]:
+        """The labels' parts, column by column."""
+        labels: Any = self.labels
+        return list(zip(*labels, strict=True)) if len(self.columns) > 1 else [labels]
 
     @cached_property
-    def _by_column(self) -> list[tuple[Array, dict[Hashable, int]]]:
-        labels: Any = self.labels
+    def _by_column(self) -> list[tuple[Array, Numbering]]:
         found = []
-        for values in zip(*labels, strict=True) if len(self.columns) > 1 else [labels]:
-            number = {value: i for i, value in enumerate(dict.fromkeys(values))}
+        for values in self.label_columns:
+            number = Numbering(dict.fromkeys(values))
             found.append((np.array([number[value] for value in values]), number))
         return found
 
-    def _levels(self, column: Hashable, subject: str) -> tuple[Array, dict[Hashable, int]]:
+    def _levels(self, column: Hashable, subject: str) -> tuple[Array, Numbering]:
         """Return each group's value in one column, by number, and the numbers of the values."""
         if not self.columns:
             raise ValueError(

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._labels import code_groups, shared_index
+from .._identity import shared_index
+from .._labels import code_groups
 from .._tolerances import GAP
 from .._validation import (
     Array,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._labels import first_few
+from .._phrases import first_few
 from .._problem import Solution, Statement
 from .._validation import Array, amount, round_toward
 from ..exceptions import InfeasibleError, SolverError

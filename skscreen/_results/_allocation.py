@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._decisions import Decisions
-from .._labels import first_few
+from .._phrases import first_few
 from .._problem import problem_from
 from .._promises import Funding, Outlook
 from .._tolerances import GAP, ROUNDING

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._labels import listing
+from .._identity import displaced, is_fresh, mostly_differ, proves_order
+from .._phrases import listing
 from .._validation import Array, plain
+from .._warnings import warn
+from ..exceptions import PoolWarning
 
-_SAME_ROW = 1e-6  # in a fingerprint, as float32 or a CSV file may change one
-_ENOUGH_ROWS = 12  # for a low correlation to mean anything
-_UNRELATED = 0.5  # correlation of two tables' fingerprints. Corrections leave far more
 _REORDERED = (
     "Pass reveal the pool's rows in the pool's order, with the results filled in. Or fit with "
     "applicant_id, and results are matched by id, in any order."
@@ -86,8 +86,8 @@ def check_pairing(revealed: Any, index: pd.Index, fingerprint: Array | None) -> 
     own = revealed.row_index
     if own is not None and not own.equals(index) and own.nlevels == index.nlevels:
         # A fresh 0, 1, 2, ... labels nothing, and then the rows' contents have to tell.
-        fresh = any(labels.equals(pd.RangeIndex(len(own))) for labels in (own, index))
-        if own.isin(index).all() and not (fresh and _agree(revealed.fingerprint, fingerprint)):
+        is_proved = fingerprint is not None and proves_order(revealed.fingerprint, fingerprint)
+        if own.isin(index).all() and not (is_proved and (is_fresh(own) or is_fresh(index))):
             row = int(np.argmax(own.to_numpy() != index.to_numpy()))
             raise ValueError(
                 f"revealed comes from the pool's rows in another order: row {row} is "
@@ -97,42 +97,34 @@ def check_pairing(revealed: Any, index: pd.Index, fingerprint: Array | None) -> 
         return
     # A row with no result may have been left blank.
     blank = np.isnan(revealed) & (revealed.fingerprint == 0)
-    if (moved := _moved_rows(revealed.fingerprint[~blank], fingerprint[~blank])).size:
+    found, planned = revealed.fingerprint[~blank], fingerprint[~blank]
+    if len(moved := displaced(found, planned, fingerprint, has_ids=False)):
         raise ValueError(
             f"revealed comes from a table in another order than the pool's, or of other people: "
-            f"{len(moved):,} rows hold another applicant's columns. "
-            f"{_REORDERED}"
+            f"{len(moved):,} rows hold another applicant's columns, first row "
+            f"{np.flatnonzero(~blank)[moved[0]]}. {_REORDERED}"
         )
+    _warn_of_strangers(found, planned)
 
 
 def _check_same_people(own: pd.Series | None, index: pd.Index, pools: Array) -> None:
     if own is None or not (index.is_unique and own.index.isin(index).all()):
         return  # matching the ids reports these
-    if (moved := _moved_rows(own.to_numpy(), pools[index.get_indexer(own.index)])).size:
+    found, planned = own.to_numpy(), pools[index.get_indexer(own.index)]
+    if len(moved := displaced(found, planned, pools, has_ids=True)):
         raise ValueError(
             f"{len(moved):,} of the results have ids of the pool but other people's columns, such "
             f"as {listing(own.index[moved], 5)}. Check that they are for this pool, and that no "
             "table was numbered again."
         )
+    _warn_of_strangers(found, planned)
 
 
-def _agree(own: Array, pools: Array | None) -> bool:
-    """Tell whether fingerprints prove the order: they match, and no two rows share one."""
-    return (
-        pools is not None
-        and np.allclose(own, pools, 0, _SAME_ROW)
-        and len(np.unique(pools)) == len(pools)
-    )
-
-
-def _moved_rows(own: Array, pools: Array) -> Array:
-    """Return the rows that hold somebody else. A row whose columns were corrected does not."""
-    changed = np.flatnonzero(np.abs(own - pools) > _SAME_ROW)
-    if not len(changed):
-        return changed
-    # Rows that changed places hold, between them, just what they held before.
-    if np.allclose(np.sort(own[changed]), np.sort(pools[changed]), 0, _SAME_ROW):
-        return changed
-    if len(changed) < _ENOUGH_ROWS or not (np.ptp(own) and np.ptp(pools)):
-        return changed[:0]
-    return changed if np.corrcoef(own, pools)[0, 1] < _UNRELATED else changed[:0]
+def _warn_of_strangers(found: Array, planned: Array) -> None:
+    if mostly_differ(found, planned):
+        warn(
+            "In most rows of the table that reveal was given, the known columns differ from those "
+            "that were planned, as if these were other people or in another order. Check that the "
+            "results are for this pool. If a column was brought up to date, all is well.",
+            PoolWarning,
+        )

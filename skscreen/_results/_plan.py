@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._arrays import chunks
 from .._decisions import Decisions, Lottery, decide
-from .._labels import align
+from .._identity import align
 from .._problem import COST, Problem, Row, Solution, problem_from
 from .._promises import Outlook
 from .._tolerances import CAP, ROUNDING

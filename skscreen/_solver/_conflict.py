@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._labels import first_few
+from .._phrases import first_few
 from .._problem import Amount, Limits, Row
 from .._tolerances import GAP, ROUNDING
 from .._validation import Array, amount, round_toward

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._validation import Array, plain, require, to_floats
+from .._identity import key
+from .._validation import Array, require, to_floats
 
 # What exports write for an empty cell. "NA" and "None" are left out, as they can be real answers.
 _EMPTY_TEXT = frozenset({"", "nan", "nat", "n/a", "#n/a", "<na>", "null", "\\n"})
@@ -18,7 +19,7 @@ SAME_VALUE = 1e-6
 
 def is_blank(value: Any) -> bool:
     """Tell whether a cell's text stands for nothing."""
-    return isinstance(value, str) and value.strip().casefold() in _EMPTY_TEXT
+    return isinstance(value, str) and key(value).strip().casefold() in _EMPTY_TEXT
 
 
 def distinct(column: pd.Series) -> tuple[Array, list[Any]]:
@@ -52,17 +53,6 @@ def has_result(frame: pd.DataFrame, revealed: list[Hashable]) -> Array:
         if found.all():
             break
     return found
-
-
-def spelling(value: Any) -> str:
-    """Write a level as text. A whole number is spelled the same whatever its type."""
-    value = plain(value)
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
-
-
-def folded(value: Any) -> str:
-    """Spell a level with no regard to case or spacing."""
-    return " ".join(spelling(value).split()).casefold()
 
 
 def numbers_in(column: pd.Series) -> Array:

@@ -8,15 +8,17 @@ import zlib
 from collections import Counter
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._labels import listing
+from .._identity import folded, key, spelling
+from .._phrases import listing
 from .._validation import Array, as_floats, plain
 from . import _dates
-from ._cells import SAME_VALUE, distinct, folded, is_blank, is_filled, numbers_in, spelling
+from ._cells import SAME_VALUE, distinct, is_blank, is_filled, numbers_in
 from ._codes import values_apart
 
 EMPTY, NEW = -1, -2  # in place of a level's number
@@ -66,7 +68,6 @@ class Category:
 
     name: Hashable
     levels: tuple[str, ...]
-    number_of: dict[str, int]  # by exact spelling, and by folded spelling
     is_text: bool | None  # None if only some levels are
     marks: Array  # for each level number, one that depends on its spelling alone
 
@@ -76,19 +77,25 @@ class Category:
         position, values = distinct(column)
         counts = np.bincount(position[position >= 0], minlength=len(values)).tolist()
         found = [(value, n) for value, n in zip(values, counts, strict=True) if not is_blank(value)]
-        key = spelling if exact else folded
+        known_by = (lambda value: key(spelling(value))) if exact else folded
         sizes: Counter[str] = Counter()
         usual: dict[str, str] = {}
         for value, n in sorted(found, key=lambda item: (-item[1], spelling(item[0]))):
-            sizes[key(value)] += n
-            usual.setdefault(key(value), spelling(value))
+            sizes[known_by(value)] += n
+            usual.setdefault(known_by(value), spelling(value))
         levels = tuple(usual[k] for k in sorted(sizes, key=lambda k: (-sizes[k], k)))
-        number_of = {folded(level): i for i, level in reversed(list(enumerate(levels)))}
-        number_of |= {level: i for i, level in enumerate(levels)}
         kinds = {isinstance(value, str) for value, _ in found}
         is_text = kinds.pop() if len(kinds) == 1 else None
-        marks = [zlib.crc32(folded(x).encode(errors="replace")) / 2**32 for x in levels]
-        return cls(column.name, levels, number_of, is_text, np.array([*marks, 0, 0]))
+        # Plan files hold sums of these, so this spelling must never change.
+        texts = (" ".join(level.split()).casefold() for level in levels)
+        marks = [zlib.crc32(text.encode(errors="replace")) / 2**32 for text in texts]
+        return cls(column.name, levels, is_text, np.array([*marks, 0, 0]))
+
+    @cached_property
+    def number_of(self) -> dict[str, int]:
+        """The levels' numbers, by each of their spellings. The most exact one wins."""
+        numbered = list(enumerate(self.levels))[::-1]
+        return {spell(level): i for spell in (folded, key, str) for i, level in numbered}
 
     def read(self, column: pd.Series) -> Array:
         """Return each cell's level number, or `EMPTY`, or `NEW`."""
@@ -99,9 +106,9 @@ class Category:
         """Return one value's level number."""
         if is_blank(value):
             return EMPTY
-        number = self.number_of.get(spelling(value))
+        number = self.number_of.get(text := spelling(value))
         if number is None:
-            number = self.number_of.get(folded(value), NEW)
+            number = self.number_of.get(key(text), self.number_of.get(folded(text), NEW))
         if number == NEW and self.is_text not in (None, isinstance(value, str)):
             raise ValueError(
                 f"Column {self.name!r} holds {value!r}, but in the pilot it held "

@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._identity import spelling
 from .._validation import Array
-from ._cells import distinct, is_blank, spelling
+from ._cells import distinct, is_blank
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SECONDS = 86_400

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._labels import listing
+from .._phrases import listing
 from .._validation import Array
 from ._columns import NEW, Category, Numbers
 from ._drift import FAR, FAULTS, OUTSIDE, Comparison, Profile, Slots

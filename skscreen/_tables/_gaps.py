@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._labels import check_order
+from .._identity import check_order
 from .._tolerances import TINY
 from .._validation import Array, check_length, to_floats
 from ._table import Table

@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import sparse
 from sklearn.model_selection import PredefinedSplit, check_cv
 
-from .._labels import align, check_order
+from .._identity import by_id, check_order, factorize, key, spelling
 from .._validation import Array, check_length
-from ._cells import is_filled, spelling
+from ._cells import is_filled
 from ._schema import Rows, Schema
 from ._table import Table
 
@@ -64,35 +64,19 @@ class Acquaintance:
 
 
 def _keyed_hashes(ids: pd.Index) -> Array:
-    texts = np.array([ascii(spelling(x)) for x in ids.unique()], dtype=object)
+    texts = np.array([ascii(key(spelling(x))) for x in ids.unique()], dtype=object)
     return np.unique(pd.util.hash_array(texts, hash_key=_KEY))
-
-
-def by_id(
-    values: Any, table: Table, ids: pd.Index | None, name: str, *, partial: bool = False
-) -> Any:
-    """Put a Series that is indexed by applicant id in the table's order. Pass anything else on."""
-    if ids is None or not isinstance(values, pd.Series) or values.index.equals(table.index):
-        return values
-    # Numbers with no name could just as well be row labels.
-    if values.index.name != ids.name and not (
-        values.index.dtype.kind == "O" and values.index.isin(ids).all()
-    ):
-        return values
-    if not values.index.equals(ids):
-        values = align(values, ids.unique(), name, absent=np.nan if partial else None).loc[ids]
-    return values.to_numpy()
 
 
 def read_clusters(table: Table, ids: pd.Index | None, groups: Any) -> Array | None:
     """Return a number for each set of rows that must stay in one fold; None if each is alone."""
-    links = [] if ids is None else [pd.factorize(ids)[0]]
+    links = [] if ids is None else [factorize(ids)[0]]
     if groups is not None:
-        groups = by_id(groups, table, ids, "groups")
+        groups = by_id(groups, table.index, ids, "groups")
         check_order(groups, table.index, "groups", "X")
         labels = np.asarray(groups, dtype=object if isinstance(groups, list | tuple) else None)
         check_length(labels, len(table), "groups")
-        links.append(pd.factorize(labels)[0])
+        links.append(factorize(labels)[0])
         if links[-1].min() < 0:
             raise ValueError(
                 f"groups is missing in row {links[-1].argmin()}. Give each such row its own label."

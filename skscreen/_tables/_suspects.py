@@ -8,9 +8,10 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 from scipy import stats
 
-from .._labels import listing
+from .._identity import folded
+from .._phrases import listing
 from .._validation import Array, plain
-from ._cells import folded, is_filled
+from ._cells import is_filled
 from ._columns import EMPTY, FEW_LEVELS, Category, Numbers
 from ._schema import Rows, Schema
 

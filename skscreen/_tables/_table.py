@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
-from .._labels import listing, not_among
+from .._phrases import listing, not_among
 from .._validation import Array, plain
 from .._warnings import warn
 

@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import column_or_1d
 
-from .._labels import check_order, listing, locate
+from .._identity import check_order, factorize
+from .._labels import locate
+from .._phrases import listing
 from .._validation import Array, as_floats, check_length, plain, require, to_floats
+from ._cells import is_filled
 from ._table import Table
 
 
@@ -30,11 +33,12 @@ class Target:
             raise ValueError(
                 "pos_label needs utility=(if bad, if good): without it, y is the utility."
             )
-        found = [plain(label) for label in pd.unique(y[~pd.isna(y)])]
+        found = factorize(y)[1]
         if len(found) > 2:
             raise ValueError(
                 f"pos_label needs a y with two outcomes, but y holds {listing(found, 6)}. Merge "
-                "them into two, or drop pos_label if y is a probability."
+                "them into two, with NaN where the outcome is not known. Or drop pos_label, if y "
+                "is a probability."
             )
         if len(found) < 2:
             raise ValueError(f"The pilot has one outcome only ({listing(found)}). Both are needed.")
@@ -80,7 +84,10 @@ def read_y(y: Any, table: Table) -> Array:
     if array.ndim == 2 and array.shape[1] == 1:
         array = column_or_1d(array, warn=True)
     check_length(array, len(table), "y")
-    return pd.Series(array).infer_objects().to_numpy() if array.dtype == object else array
+    if array.dtype.kind in "OU":
+        array = np.where(is_filled(pd.Series(array, dtype=object)), array.astype(object), np.nan)
+        return pd.Series(array).infer_objects().to_numpy()
+    return array
 
 
 def read_weights(sample_weight: Any, table: Table) -> Array:

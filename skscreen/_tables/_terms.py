@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._labels import check_order, code_groups, locate
+from .._identity import check_order
+from .._labels import code_groups
+from .._phrases import not_among
 from .._problem import Groups
 from .._problem._groups import NOBODY
 from .._validation import Array, as_floats, as_mask, per_applicant
@@ -22,12 +25,19 @@ def read_groups(table: Table, columns: Sequence[Hashable]) -> tuple[Array, Group
     return codes, Groups(labels, names, np.bincount(codes, minlength=len(labels)))
 
 
-def check_known(groups: Groups, pilots: Groups) -> None:
-    """Refuse a label that the pilot lacks. A new combination of known ones is fine."""
-    for column in groups.columns:
+def as_in_the_pilot(groups: Groups, pilots: Groups, *, may_be_new: bool) -> Groups:
+    """Spell the groups as the pilot does. A new combination of known labels is always fine."""
+    if not groups.columns:
+        return groups
+    by_column = []
+    for column, values in zip(groups.columns, groups.label_columns, strict=True):
         known = pilots.values_of(column)
-        for value in groups.values_of(column).keys() - known.keys():
-            locate(value, list(known), f"The group column {column!r} holds", "pilot's groups")
+        for value in () if may_be_new else (x for x in values if x not in known):
+            subject = f"The group column {column!r} holds"
+            raise ValueError(not_among(value, known.labels, subject, "pilot's groups"))
+        by_column.append(list(map(known.respelled, values)))
+    labels = list(zip(*by_column, strict=True)) if len(by_column) > 1 else by_column[0]
+    return replace(groups, labels=labels)
 
 
 def known_column(table: Table, key: Any, parameter: str, revealed: Sequence[Hashable]) -> Hashable:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._identity import spelling
 from .._stored_labels import Labels
 from .._validation import Array
-from ._cells import distinct, is_filled, spelling
+from ._cells import distinct, is_filled
 from ._columns import Category, Numbers, Reading
 
 _EXAMPLES = 64  # cells, enough to show how far a column moves the estimates

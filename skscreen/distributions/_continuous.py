@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._arrays import chunks, take
-from .._labels import shared_index
+from .._identity import shared_index
 from .._validation import Array, as_floats, require, to_floats
 from ._base import Distribution, broadcast
 

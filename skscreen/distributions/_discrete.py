@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._labels import shared_index
+from .._identity import shared_index
 from .._validation import Array, as_floats, require
 from ._base import Distribution, broadcast
 

@@ -10,10 +10,11 @@ import pandas as pd
 from sklearn.model_selection import KFold
 
 from .._allocator._estimator import ScreeningAllocator
+from .._identity import by_id
 from .._labels import group_index
 from .._parallel import run_jobs
 from .._tables._gaps import checked_weights, settled_weights
-from .._tables._people import by_id, read_clusters, read_ids, split_rows
+from .._tables._people import read_clusters, read_ids, split_rows
 from .._tables._table import Table
 from .._tables._target import read_y
 from .._validation import Seed, as_count, as_generator, check_confidence, draw_seed
@@ -114,8 +115,8 @@ def _judge_of(estimator: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -
     allocators = list[ScreeningAllocator]()
     sized = with_pool_size(estimator, len(table), allocators)
     ids = read_ids(table, _id_column(allocators, table))
-    y = read_y(by_id(y, table, ids, "y"), table)
-    weight = by_id(sample_weight, table, ids, "sample_weight")
+    y = read_y(by_id(y, table.index, ids, "y"), table)
+    weight = by_id(sample_weight, table.index, ids, "sample_weight")
     if weight is not None:
         seen = ~pd.isna(y)
         weight = settled_weights(checked_weights(weight, table, seen), seen)

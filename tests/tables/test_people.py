@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skscreen import GroupCount, PilotWarning, Plan, PoolWarning, evaluate
-from tests.people import POOL, TRUTH, X, baseline, named, simple, y
+from tests.people import POOL, TRUTH, X, baseline, named, people, simple, y
 
 
 def repeaters(n, loans, seed):
@@ -272,3 +273,95 @@ def test_a_fit_keeps_nothing_of_the_ids():
         return pickle.dumps(allocator.fit(REPEATS.assign(who=REPEATS["who"] + offset), OUTCOME))
 
     assert stored(0) == stored(7_000_000)
+
+
+@pytest.mark.parametrize("shift", [1, -1, 3])
+@pytest.mark.parametrize("start", [100, 1_480])
+def test_rows_that_slipped_are_refused(start, shift):
+    rows = np.arange(len(POOL))
+    slipped = POOL.iloc[np.where(rows < start, rows, rows + shift).clip(0, len(POOL) - 1)]
+    plan = baseline().plan(POOL)
+    with pytest.raises(ValueError, match=f"another applicant's columns, first row {start}"):
+        plan.apply(plan.draw_screening(0), baseline().reveal(slipped.reset_index(drop=True)))
+
+
+def test_results_of_other_people_warn_with_ids_or_without(with_ids):
+    others = people(len(POOL), 9)[0]
+    for fitted, table in ((baseline(), others), (with_ids[0], named(others, "Q"))):
+        plan = fitted.plan(table.assign(**POOL))
+        with pytest.warns(PoolWarning, match="as if these were other people"):
+            plan.apply(plan.draw_screening(0), fitted.reveal(table))
+
+
+@pytest.mark.parametrize("form", ["named", "unnamed", "frame"])
+def test_a_y_by_id_is_matched_by_id_whatever_the_ids_count_from(form):
+    first = 5_000 if form == "unnamed" else 0
+    pilot = X.assign(ref=first + np.random.default_rng(0).permutation(len(X)))
+    outcome = pd.Series(y, pilot["ref"]).sort_index()
+    outcome = {"unnamed": outcome.rename_axis(None), "frame": outcome.to_frame()}.get(form, outcome)
+    found, expected = (simple(applicant_id="ref").fit(pilot, x) for x in (outcome, y))
+    pd.testing.assert_frame_equal(found.diagnostics_, expected.diagnostics_)
+
+
+UNSEEN = {
+    "decomposed": lambda text: unicodedata.normalize("NFD", text),
+    "byte-order mark": "\ufeff{}".format,
+    "zero width": lambda text: text.replace("a", "a\u200b"),
+    "no-break space": lambda text: text.replace(" ", "\xa0"),
+    "carriage return": "{}\r".format,
+}
+
+
+@pytest.mark.parametrize("respell", UNSEEN.values(), ids=UNSEEN)
+def test_what_cannot_be_seen_makes_no_new_group_level_or_id(respell):
+    def spelled(table, every):
+        towns = {"clerk": "Santa Mar\xeda", "driver": "Cali", "farmer": "Pasto"}
+        table = named(table, "Santa Mar\xeda").assign(job=table["job"].map(towns))
+        for name in ("job", "ref"):
+            table[name] = table[name].where(table.index % every > 0, table[name].map(respell))
+        return table
+
+    def decisions(every, label):
+        allocator = simple(
+            group="job", applicant_id="ref", constraints=[GroupCount(label, None, 0.1)]
+        )
+        plan = allocator.fit(spelled(X, every), y).plan(spelled(POOL, every))
+        results = allocator.reveal(spelled(POOL, every + 1))
+        return plan.allocate(plan.draw_screening(0), results, random_state=0)
+
+    clean, mixed = decisions(10**6, "Santa Mar\xeda"), decisions(2, respell("Santa Mar\xeda"))
+    assert_array_equal(mixed.allocated, clean.allocated)
+    assert mixed.summary()["allocated"].to_dict() == clean.summary()["allocated"].to_dict()
+    assert mixed.summary().loc["Santa Mar\xeda", "allocated"] == 150
+
+
+@pytest.mark.parametrize(("pilot", "pool"), [(bool, int), (int, bool), (bool, float)])
+@pytest.mark.parametrize("role", [{"group": "job"}, {"read_as": {"job": "category"}}], ids=str)
+def test_true_and_one_are_the_same_label(pilot, pool, role):
+    def flagged(table, kind):
+        return table.assign(job=(table["job"] == "clerk").astype(kind))
+
+    fitted = simple(**role).fit(flagged(X, pilot), y)
+    assert_array_equal(*(fitted.predict(flagged(POOL, kind)) for kind in (pilot, pool)))
+
+
+def test_ids_that_differ_only_in_case_or_zeros_warn_in_a_pool(with_ids):
+    fitted, pool, _, _ = with_ids
+    with pytest.warns(PoolWarning, match="more than once: 'q7'"):
+        fitted.problem(pd.concat([pool, pool[:1].assign(ref="q7")]))
+
+
+@pytest.mark.parametrize("blank", ["", " ", "N/A"])
+def test_blank_text_in_y_is_no_outcome(blank):
+    status = np.where(y, "paid", "lost").astype(object)
+    fits = (
+        simple(pos_label="paid").fit(X, np.where(np.arange(len(y)) % 9, status, gap))
+        for gap in (blank, None)
+    )
+    assert_array_equal(*(fitted.predict(POOL) for fitted in fits))
+
+
+def test_an_index_that_could_be_ids_or_row_numbers_is_asked_about():
+    pilot = X.assign(ref=1 + np.random.default_rng(0).permutation(len(X)))
+    with pytest.raises(ValueError, match=r"y.rename_axis\('ref'\), or .* y.to_numpy"):
+        simple(applicant_id="ref").fit(pilot, pd.Series(y, pilot["ref"].to_numpy()).sort_index())
