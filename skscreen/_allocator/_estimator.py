@@ -68,8 +68,9 @@ class ScreeningAllocator(BaseEstimator):
         The column that says who a row is. It is never a feature. Pilot rows that share it stay in
         one fold. It labels a plan's rows, and screening results are matched by it.
     read_as : dict, optional
-        Overrules how columns are read: ``"number"``, ``"category"``, ``"date"``, a date format
-        such as ``"%d/%m/%Y"``, or a list of the numbers that stand for missing.
+        Overrules how columns are read: ``"number"``, ``"category"``, ``"choices"`` for lists of
+        ticked answers, ``"date"``, a date format such as ``"%d/%m/%Y"``, a number format
+        (``"1,234.5"`` or ``"1.234,5"``), or a list of the numbers and words that stand for missing.
     constraints : sequence of constraints, default=()
         Any of GroupUtility, GroupCount, GroupSpending, ScreeningCount, AllocationRatio and BadRate.
     pool_size : float, optional

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -50,27 +51,28 @@ def check_size(y: Array, has_outcomes: bool) -> None:
         )
 
 
-def doubts(pilot: Pilot, schema: Schema, rows: Rows, y: Array, form: Form) -> Iterator[str]:
+def doubts(
+    pilot: Pilot, schema: Schema, rows: Rows, y: Array, form: Form, read_as: dict[Hashable, Any]
+) -> Iterator[str]:
     """Yield the warnings. They are kept with the model, so that a cached fit repeats them."""
     seen = ~np.isnan(y)
     yield from _about_y(pilot, y[seen])
     yield from _about_estimator(pilot, schema, form)
     roles = pilot.roles
-    for name in roles.features:
-        # A pipeline on the raw columns reads them its own way.
-        if (
-            name in schema.readings
-            and form is not Form.RAW
-            and pilot.read_as.get(name) != "category"
-        ):
-            yield from doubts_about(schema.readings[name], rows.raw[name])
+    # A pipeline on the raw columns reads them its own way.
+    read = [] if form is Form.RAW else [name for name in roles.features if name in rows.values]
+    for name in read:
+        yield from doubts_about(schema.readings[name], rows.raw[name], rows.values[name])
     for name in roles.groups:
         yield from _suspects.misspelled_groups(name, sorted(factorize(rows.raw[name])[1], key=str))
     if roles.revealed:
         yield from _about_rows_left_out(pilot, len(rows))
         yield from _suspects.placeholder_results(schema, rows)
     people_known = pilot.cluster is not None
-    yield from _suspects.suspect_columns(schema, rows[seen], y[seen], people_known)
+    inferred = set(read) - read_as.keys()
+    yield from _suspects.suspect_columns(
+        schema, rows[seen], y[seen], people_known=people_known, inferred=inferred
+    )
     if not people_known:
         yield from repeated_people(schema, rows)
 

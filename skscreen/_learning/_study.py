@@ -54,9 +54,10 @@ class Study:
         kept = np.flatnonzero((pilot.weights.of_row > 0) & (seen | screened))
         frame, y, screened = pilot.frame.iloc[kept], pilot.y[kept], screened[kept]
         check_size(y[screened & seen[kept]], bool(roles.revealed))
-        schema = Schema.infer(frame, roles, _read_as(pilot, form), strict=form is not Form.RAW)
+        read_as = _read_as(pilot, form)
+        schema = Schema.infer(frame, roles, read_as, strict=form is not Form.RAW)
         rows = schema.read(frame, roles.features)
-        notes = list(doubts(pilot, schema, rows, y, form))
+        notes = list(doubts(pilot, schema, rows, y, form, read_as))
 
         key, columns = schema.content_order(rows)
         order = np.lexsort([*(weight[kept] for weight in pilot.weights), y, key])

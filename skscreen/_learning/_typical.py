@@ -98,8 +98,8 @@ def _around_the_mean(values: Array, weight: Array, rows: Array) -> dict[int, flo
 
 
 def _commonest(levels: Array, weight: Array, rows: Array) -> dict[int, float]:
-    _, first, level = np.unique(levels[rows], return_index=True, return_inverse=True)
-    sizes = np.bincount(level, weight[rows])
+    _, first, level = np.unique(levels[rows], return_index=True, return_inverse=True, axis=0)
+    sizes = np.bincount(level.ravel(), weight[rows])
     kept = np.argsort(-sizes, kind="stable")[:_MOST_LEVELS]
     return dict(
         zip(rows[first[kept]].tolist(), (sizes[kept] / sizes[kept].sum()).tolist(), strict=True)

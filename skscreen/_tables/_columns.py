@@ -1,4 +1,4 @@
-"""How one column is read: as numbers, as dates or as a category."""
+"""How one column is read: as numbers, as dates, as a category or as choices."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import numbers
 import re
 import zlib
 from collections import Counter
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,18 +18,19 @@ from .._identity import folded, key, spelling
 from .._phrases import listing
 from .._validation import Array, as_floats, plain
 from . import _dates
-from ._cells import SAME_VALUE, distinct, is_blank, is_filled, numbers_in
+from ._amounts import FORMATS, AmountStyle, Written
+from ._cells import SAME_VALUE, distinct, is_blank, is_filled, numbers_in, row_of, short_text
+from ._choices import Choices
 from ._codes import values_apart
 
 EMPTY, NEW = -1, -2  # in place of a level's number
 FEW_LEVELS = 40  # up to here, each level can have a column of its own
 
-_NUMBER = re.compile(r"\s*[-+(]?\s*[$€£¥]?\s*[-+]?\.?\d[\d,.'\s]*([eE][-+]?\d+)?\s*[%$€£¥)]?\s*")
+_NUMBER = re.compile(r"[-+(]? ?[$€£¥]? ?[-+]?\.?\d[\d,.' ]*(e[-+]?\d+)? ?[%$€£¥)]?")
 _PADDED = re.compile(r"0\d+")
-_AMOUNT = re.compile(r"-?\d[\d,.]* ?[^\W\d]{2,}\.?|[A-Z]{2,3}\.? ?-?[\d,. ]*\d[,.]\d+|-?\d+\.\d+")
-_DATE = re.compile(r".*\d:\d\d.*|\d\d?/\d\d?|(0[1-9]|[12]\d|3[01]){2}(19|20)\d\d")
 # Text is numbers in disguise if nearly all cells look so, or many distinct values and most do.
 _NEARLY_ALL, _MANY_VALUES = 0.9, 10
+_MOST_WORDS = 5  # that stand for missing, and are worth listing in a message
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,18 @@ class Numbers:
     dates: _dates.DateStyle | None = None
     codes: tuple[float, ...] = ()
     lone_zero: bool = False  # zero is a true value, but far from all the others
+    text: AmountStyle | None = None  # how cells of text are read, if `read_as` allows those
+    words: tuple[str, ...] = ()  # folded text that stands for "missing"
 
     def read(self, column: pd.Series) -> Array:
         """Return floats, with NaN where the column is empty. Codes stay as they are."""
-        return numbers_in(column) if self.dates is None else _dates.days_in(column, self.dates)
+        if self.dates is not None:
+            return _dates.days_in(column, self.dates)
+        return numbers_in(column, self._parse if self.text else None)
+
+    def _parse(self, text: str) -> float | None:
+        assert self.text is not None
+        return np.nan if folded(text) in self.words else self.text.read(text)
 
     def coded(self, values: Array) -> list[Array]:
         """Mark the cells that hold each code."""
@@ -100,7 +109,16 @@ class Category:
     def read(self, column: pd.Series) -> Array:
         """Return each cell's level number, or `EMPTY`, or `NEW`."""
         position, values = distinct(column)
-        return np.array([*map(self.number, values), EMPTY], dtype=np.int32)[position]
+        numbers = list(map(self.number, values))
+        for i, value in enumerate(values):
+            if numbers[i] == NEW and self.is_text not in (None, isinstance(value, str)):
+                raise ValueError(
+                    f"Column {self.name!r} holds {value!r} in {row_of(column, position == i)}, but "
+                    f"in the pilot it held {'text' if self.is_text else 'values'} like "
+                    f"{self.levels[0]}. Give it the same type in both. If it came from a CSV file, "
+                    "read it as text there."
+                )
+        return np.array([*numbers, EMPTY], dtype=np.int32)[position]
 
     def number(self, value: Any) -> int:
         """Return one value's level number."""
@@ -109,16 +127,10 @@ class Category:
         number = self.number_of.get(text := spelling(value))
         if number is None:
             number = self.number_of.get(key(text), self.number_of.get(folded(text), NEW))
-        if number == NEW and self.is_text not in (None, isinstance(value, str)):
-            raise ValueError(
-                f"Column {self.name!r} holds {value!r}, but in the pilot it held "
-                f"{'text' if self.is_text else 'values'} like {self.levels[0]}. Give it the same "
-                "type in both. If it came from a CSV file, read it as text there."
-            )
         return number
 
 
-Reading = Numbers | Category
+Reading = Numbers | Category | Choices
 
 
 def infer_reading(column: pd.Series) -> Reading:
@@ -126,10 +138,10 @@ def infer_reading(column: pd.Series) -> Reading:
     if isinstance(column.dtype, pd.CategoricalDtype):
         category = Category.of(column, exact=False)
         # Some libraries hold all their text as categories, dates included.
-        if len(category.levels) <= FEW_LEVELS or not _dates.holds_dates(column):
-            return category
-    if _dates.holds_dates(column):
-        return _with_codes(column, _dates.style_of(column))
+        dates = _dates.dates_in(column) if len(category.levels) > FEW_LEVELS else None
+        return category if dates is None else _with_codes(column, dates)
+    if (dates := _dates.dates_in(column)) is not None:
+        return _with_codes(column, dates)
     if column.dtype.kind == "O" and _holds_levels(column):
         return Category.of(column, exact=False)
     return _with_codes(column, None)
@@ -138,19 +150,21 @@ def infer_reading(column: pd.Series) -> Reading:
 def chosen_reading(column: pd.Series, read_as: Any) -> Reading:
     """Read a column as its entry in ``read_as`` says."""
     if isinstance(read_as, list | tuple):
-        if any(isinstance(code, str) for code in read_as):
-            raise ValueError(
-                f"read_as[{column.name!r}] lists text, and codes must be numbers. Replace "
-                "that text with NaN in X."
-            )
-        codes = as_floats(read_as, f"read_as[{column.name!r}]")
-        return Numbers(column.name, codes=tuple(codes.tolist()))
-    if read_as == "number":
-        return Numbers(column.name)
+        words = tuple(folded(code) for code in read_as if isinstance(code, str))
+        codes = [code for code in read_as if not isinstance(code, str)]
+        codes = as_floats(codes, f"read_as[{column.name!r}]").tolist()
+        return replace(_as_numbers(column, None, words), codes=tuple(codes))
+    if read_as in ("number", *FORMATS):
+        return _as_numbers(column, FORMATS.get(read_as), ())
+    if read_as == "choices":
+        return Choices.of(column)
     if read_as == "category":
         return Category.of(column, exact=True)
     if isinstance(read_as, str) and (read_as == "date" or "%" in read_as):
-        style = _dates.style_of(column) if read_as == "date" else _dates.style_for(column, read_as)
+        if read_as == "date":
+            style = _dates.dates_in(column) or _dates.style_of(column)
+        else:
+            style = _dates.style_for(column, read_as)
         if is_filled(column).any() and np.isnan(_dates.days_in(column, style)).all():
             raise ValueError(
                 f"read_as[{column.name!r}] is {read_as!r}, but no cell can be read so, such as "
@@ -159,21 +173,48 @@ def chosen_reading(column: pd.Series, read_as: Any) -> Reading:
             )
         return _with_codes(column, style)
     raise ValueError(
-        f'read_as[{column.name!r}] must be "number", "category", "date", a date format such as '
-        f'"%d/%m/%Y", or a list of codes for missing; got {read_as!r}.'
+        f'read_as[{column.name!r}] must be "number", "category", "choices", "date", a date format '
+        f'such as "%d/%m/%Y", a number format ("1,234.5" or "1.234,5"), or a list of what stands '
+        f"for missing; got {read_as!r}."
     )
 
 
-def doubts_about(reading: Reading, column: pd.Series) -> Iterator[str]:
-    """Yield a warning for each thing that had to be guessed or dropped."""
-    if isinstance(reading, Category):
-        yield from _disguised(reading)
-        return
-    if (
-        reading.dates is None
-        or column.dtype.kind == "M"
-        or isinstance(column.dtype, pd.PeriodDtype)
-    ):
+def advice_on_numbers(name: Hashable, texts: Sequence[str]) -> str:
+    """Give the ``read_as`` that reads some texts as numbers, if there is one."""
+    style = AmountStyle.of(list(texts))
+    left = [text for text in texts if style.read(text) is None]
+    if not left:
+        return f'To read them as numbers, pass read_as={{{name!r}: "number"}}.'
+    if len(left) <= _MOST_WORDS and not any(map(Written.of, left)):
+        return (
+            f"To read them as numbers, and the words as missing, pass read_as={{{name!r}: {left}}}."
+        )
+    if all(AmountStyle(style.unit, mark).read(x) is not None for mark in ".," for x in left):
+        return (
+            f'{left[0]!r} could be read in two ways: pass read_as={{{name!r}: "1,234.5"}} or '
+            '"1.234,5", as they are written.'
+        )
+    return f"Convert them to numbers of one unit: read_as cannot read {listing(left, 3)}."
+
+
+def _as_numbers(column: pd.Series, decimal: str | None, words: tuple[str, ...]) -> Numbers:
+    cells = distinct(column)[1] if column.dtype.kind == "O" else []
+    texts = [x for x in cells if isinstance(x, str) and not is_blank(x) and folded(x) not in words]
+    if not (texts or words or decimal):
+        return Numbers(column.name)
+    style = AmountStyle.of(texts, decimal)
+    if wrong := [text for text in texts if style.read(text) is None]:
+        raise ValueError(
+            f"Column {column.name!r} is to be read as numbers, but holds {wrong[0]!r} in "
+            f"{row_of(column, column.isin(wrong).to_numpy())}. "
+            f"{advice_on_numbers(column.name, texts)}"
+        )
+    return Numbers(column.name, text=style, words=words)
+
+
+def doubts_about(reading: Reading, column: pd.Series, days: Array) -> Iterator[str]:
+    """Yield a warning for each thing about some dates that had to be guessed or dropped."""
+    if not isinstance(reading, Numbers) or reading.dates is None:
         return
     if reading.dates.guessed:
         order = "day" if reading.dates.day_first else "month"
@@ -182,27 +223,14 @@ def doubts_about(reading: Reading, column: pd.Series) -> Iterator[str]:
             f"above 12. It was read with the {order} first. Say which is right, as with "
             f'read_as={{{reading.name!r}: "%d/%m/%Y"}}.'
         )
-    if strange := _dates.read_dates(column, reading.dates)[1]:
+    if (strange := _dates.unreadable(column, days, reading.dates)).any():
         yield (
-            f"Column {reading.name!r} was read as dates, but {listing(strange, 3)} cannot be, and "
-            f"count as missing. Correct them, or if these are no dates, pass "
-            f'read_as={{{reading.name!r}: "category"}}.'
+            f"Column {reading.name!r} was read as dates, but "
+            f"{listing(column[strange].unique(), 3)} "
+            f"cannot be, first in {row_of(column, strange)}, and count as missing. Correct them, "
+            "or "
+            f'if these are no dates, pass read_as={{{reading.name!r}: "category"}}.'
         )
-
-
-def _disguised(category: Category) -> Iterator[str]:
-    """Yield a warning if a category's many levels look like amounts or dates."""
-    if len(category.levels) <= FEW_LEVELS:
-        return
-    sample = category.levels[:: len(category.levels) // FEW_LEVELS]
-    for kind, pattern in (("amounts", _AMOUNT), ("dates", _DATE)):
-        if np.mean([pattern.fullmatch(level) is not None for level in sample]) > _NEARLY_ALL:
-            yield (
-                f"Column {category.name!r} looks like {kind}, such as {sample[0]!r}, but was read "
-                f"as {len(category.levels):,} unrelated levels. Convert it, or give a date's "
-                "format in read_as. If these are levels, pass "
-                f'read_as={{{category.name!r}: "category"}}.'
-            )
 
 
 def _with_codes(column: pd.Series, dates: _dates.DateStyle | None) -> Numbers:
@@ -224,14 +252,16 @@ def _holds_levels(column: pd.Series) -> bool:
     padded = sum(_PADDED.fullmatch(text) is not None for text in texts)
     if len(texts) == len(values) and padded and (padded > 1 or len(set(map(len, texts))) == 1):
         return True  # no amount is written 007
-    numeric = np.array([_NUMBER.fullmatch(str(value)) is not None for value in values])
+    numeric = np.array([_NUMBER.fullmatch(short_text(str(value))) is not None for value in values])
     if counts[numeric].sum() < _NEARLY_ALL * counts.sum() and (
         numeric.sum() < _MANY_VALUES or numeric.mean() <= 0.5
     ):
         return True
     example = next((x for x in texts if not x.replace(".", "", 1).isdigit()), texts[0])
     raise ValueError(
-        f"Column {column.name!r} looks numeric but holds text, such as {example!r}. Convert it to "
-        f'numbers. If these are codes or identifiers, pass read_as={{{column.name!r}: "category"}} '
-        "or list it in ignore_features."
+        f"Column {column.name!r} looks numeric but holds text, such as {example!r} in "
+        f"{row_of(column, column.isin([example]).to_numpy())}. "
+        f"{advice_on_numbers(column.name, texts)} "
+        f'If these are codes or lists of them, pass read_as={{{column.name!r}: "category"}} or '
+        '"choices".'
     )

@@ -17,7 +17,8 @@ import pandas as pd
 
 from .._identity import spelling
 from .._validation import Array
-from ._cells import distinct, is_blank
+from ._cells import distinct, is_blank, short_text
+from ._months import in_english, months_in
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SECONDS = 86_400
@@ -41,6 +42,10 @@ _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\bof\b")
 _PARTS = re.compile(r"(\d+|[a-z]+)[-/., ']*(\d+|[a-z]+)(?:[-/., ']*(\d+))?\.?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _SAMPLE = 50  # distinct texts that show whether a column is worth reading as dates
+_FOREIGN = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)|(?<!\d)\d\d?\W[^\d]+\W\d\d$|^\D+-\d\d$")
+_YEAR_FIRST = re.compile(r"\d{4} ?[年년] ?\d\d? ?[月월]( ?\d\d? ?[日일])?[\d :]*")
+_LANGUAGE_SAMPLE, _FEWEST_DATES = 200, 13  # distinct texts. Fewer than that do well as levels
+_FEWEST_MONTHS, _MOST_WORDS = 4, 30  # that tell a language; the months, the weekdays and a few more
 _MOSTLY = 0.8  # the share of cells that must be dates. The rest may be typing errors
 _LAST_SHORT_YEAR = 68  # as in POSIX, 68 is 2068 and 69 is 1969
 
@@ -67,6 +72,7 @@ class DateStyle:
     guessed: bool = False  # no cell showed which comes first
     first_year: int = 1900 + _LAST_SHORT_YEAR + 1  # of the century that short years lie in
     pattern: str | None = None  # the user's own strptime format
+    months: dict[str, int] | None = None  # their names, if the dates are not in English
 
     def __str__(self) -> str:
         if self.pattern or self.day_first is None:
@@ -75,8 +81,30 @@ class DateStyle:
         return f"{order} (a guess)" if self.guessed else order
 
 
-def holds_dates(column: pd.Series) -> bool:
-    """Tell whether a column holds dates, of any type or as text."""
+def dates_in(column: pd.Series) -> DateStyle | None:
+    """Return the style of a column that holds dates, of any type or as text in any language."""
+    if _holds_dates(column, None):
+        return style_of(column)
+    months = _foreign_months(column)
+    return style_of(column, months) if months is not None and _holds_dates(column, months) else None
+
+
+def _foreign_months(column: pd.Series) -> dict[str, int] | None:
+    """Find the language of cells that have words and years. The first time takes a second."""
+    values = distinct(column)[1] if column.dtype.kind == "O" else []
+    texts = [
+        short_text(x) for x in values[:: 1 + len(values) // _LANGUAGE_SAMPLE] if isinstance(x, str)
+    ]
+    dated = [text for text in texts if _FOREIGN.search(text) and any(map(str.isalpha, text))]
+    words = {word for text in dated for word in re.split(r"[\d\s,/-]+", text)}
+    if len(dated) <= _MOSTLY * len(texts) or len(words) > _MOST_WORDS or len(dated) < _FEWEST_DATES:
+        return None
+    if all(_YEAR_FIRST.fullmatch(text) for text in dated):
+        return {}
+    return months_in(dated) if len(words) >= _FEWEST_MONTHS else None
+
+
+def _holds_dates(column: pd.Series, months: dict[str, int] | None) -> bool:
     if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
         return True
     if column.dtype.kind in "bm":
@@ -87,26 +115,27 @@ def holds_dates(column: pd.Series) -> bool:
         values = np.unique(values[(values > 0) & (values < _YEARS.stop * 10_000)])
         if len(values) < _SAMPLE // 5 or values[0] < _YEARS.start * 10_000:
             return False
-        return not np.isnan([_days(_split(value), DateStyle()) for value in values]).any()
+        return not np.isnan([_days(_split(value, None), DateStyle()) for value in values]).any()
     position, values = distinct(column)
-    sample = [_split(value) for value in values[:: 1 + len(values) // _SAMPLE]]
+    sample = [_split(value, months) for value in values[:: 1 + len(values) // _SAMPLE]]
     if all(typed is None or typed is _NONE for typed in sample):
         return False
     counts = np.bincount(position[position >= 0])
-    typed = list(map(_split, values))
+    typed = [_split(value, months) for value in values]
     counted = np.array([x is not _NONE and not _is_placeholder(x) for x in typed])
     either = [[_days(x, DateStyle(day_first=order)) for x in typed] for order in (True, False)]
     return bool(counts[~np.isnan(either).all(axis=0)].sum() > _MOSTLY * counts[counted].sum())
 
 
-def style_of(column: pd.Series) -> DateStyle:
+def style_of(column: pd.Series, months: dict[str, int] | None = None) -> DateStyle:
     """Settle the order of day and month, and the century of short years."""
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.PeriodDtype):
         return DateStyle()
     texts = [x for x in distinct(column)[1] if isinstance(x, str) and not _ISO.match(x)]
-    typed = {text: x for text in texts if (x := _split(text)) and not _is_placeholder(x)}
+    typed = {text: x for text in texts if (x := _split(text, months)) and not _is_placeholder(x)}
     short = [x.year for x in typed.values() if x.short_year]
-    style = DateStyle(first_year=_first_year(short)) if short else DateStyle()
+    style = DateStyle(months=months)
+    style = replace(style, first_year=_first_year(short)) if short else style
     unordered = {text: x for text, x in typed.items() if x.unordered}
     if not unordered:
         return style
@@ -138,29 +167,36 @@ def days_in(column: pd.Series, style: DateStyle) -> Array:
         column = column.dt.to_timestamp()
     if column.dtype.kind == "M":
         return _real(_days_of_timestamps(column))
-    return read_dates(column, style)[0]
-
-
-def read_dates(column: pd.Series, style: DateStyle) -> tuple[Array, list[Any]]:
-    """Read text or objects as days. Also return the values that make no sense as dates."""
     position, values = distinct(column)
     days = _quick_days(values, style)
-    typed = {int(i): _split(values[i]) for i in np.flatnonzero(np.isnan(days))}
+    typed = {int(i): _split(values[i], style.months) for i in np.flatnonzero(np.isnan(days))}
     if any(x is not None and x.unordered and not _is_placeholder(x) for x in typed.values()):
         style = _checked_style(column, style)
-    strange = []
     for i, parts in typed.items():
         days[i] = _days(parts, style)
-        if np.isnan(days[i]) and parts is not _NONE and not _is_placeholder(parts):
-            strange.append(values[i])
-    return np.append(_real(days), np.nan)[position], strange
+    return np.append(_real(days), np.nan)[position]
+
+
+def unreadable(column: pd.Series, days: Array, style: DateStyle) -> Array:
+    """Mark the cells that gave no `days`, though they are not empty and do not say "no date"."""
+
+    def is_strange(value: Any) -> bool:
+        typed = _split(value, style.months)
+        return typed is not _NONE and not _is_placeholder(typed) and np.isnan(_days(typed, style))
+
+    strange = np.isnan(days)
+    if column.dtype.kind == "M" or not strange.any():
+        return np.zeros(len(days), dtype=bool)
+    position, values = distinct(column[strange])
+    strange[strange] = np.array([*map(is_strange, values), False])[position]
+    return strange
 
 
 def _checked_style(column: pd.Series, style: DateStyle) -> DateStyle:
     """Hold a column's order of day and month against the pilot's."""
     if style.pattern and "%d" in style.pattern and "%m" in style.pattern:
         style = replace(style, day_first=style.pattern.index("%d") < style.pattern.index("%m"))
-    own = style_of(column)
+    own = style_of(column, style.months)
     if style.day_first is None and not own.guessed:
         return replace(style, day_first=own.day_first)
     if style.day_first is not None and (own.guessed or own.day_first == style.day_first):
@@ -217,7 +253,9 @@ def _is_placeholder(typed: _Typed | None) -> bool:
         return False
     if typed.short_year or typed.year in _YEARS:
         return typed.month == typed.day and typed.day in (0, 99)
-    return typed.year in (0, 1, 1753) or typed.year % 1_000 == 999
+    if typed.year == 0:  # and not a small number, such as a year alone
+        return typed.month == typed.day
+    return typed.year in (1, 1753) or typed.year % 1_000 == 999
 
 
 def _first_year(short_years: list[int]) -> int:
@@ -244,7 +282,7 @@ def _days(typed: _Typed | None, style: DateStyle) -> float:
     return whole + typed.time if year in _YEARS else np.nan
 
 
-def _split(value: Any) -> _Typed | None:
+def _split(value: Any, months: dict[str, int] | None) -> _Typed | None:
     """Take a cell apart. Return None if it is nothing like a date."""
     if isinstance(value, pd.Period):
         value = value.start_time
@@ -254,9 +292,14 @@ def _split(value: Any) -> _Typed | None:
         value = f"{value:08.0f}" if value % 1 == 0 else "no date"
     if not isinstance(value, str):
         return None
-    text = _WEEKDAY.sub("", value.strip().casefold())
-    if is_blank(text) or text in _NO_DATE_WORDS:
+    if is_blank(value) or (text := short_text(value)) in _NO_DATE_WORDS:
         return _NONE
+    if months is not None and (typed := _split_english(in_english(text, months))):
+        return typed
+    return _split_english(_WEEKDAY.sub("", text))
+
+
+def _split_english(text: str) -> _Typed | None:
     seconds = 0.0
     text = _YEAR_AFTER_TIME.sub(r" \2\1", text)
     if clock := _TIME.search(text):

@@ -15,6 +15,7 @@ from scipy import special
 
 from .._validation import Array
 from ._cells import SAME_VALUE
+from ._choices import Choices
 from ._columns import EMPTY, NEW, Category, Numbers, Reading
 
 _BINS = 20
@@ -52,6 +53,12 @@ class Slots:
             slot_of = FIRST_BIN + np.minimum(np.arange(len(reading.levels) + 2), _BINS - 1)
             slot_of[[NEW, EMPTY]] = OUTSIDE, GAP
             return cls(slot_of)
+        if isinstance(reading, Choices):  # by the number of answers that are ticked
+            return cls(
+                np.r_[
+                    GAP, FIRST_BIN + np.minimum(np.arange(len(reading.answers)), _BINS - 1), OUTSIDE
+                ]
+            )
         return cls._of_numbers(reading, reading.real(values))
 
     @classmethod
@@ -86,6 +93,8 @@ class Slots:
 
     def __call__(self, values: Array) -> Array:
         """Return each cell's slot."""
+        if values.ndim > 1:
+            values = np.where(values[:, -1], -1, values.sum(axis=1))
         return self.slot_of[
             values if self.edges is None else self.edges.searchsorted(values, "right")
         ]

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._validation import Array
+from ._choices import Choices
 from ._columns import EMPTY, FEW_LEVELS, Category, Numbers
 from ._schema import Rows, Schema
 
@@ -114,6 +115,22 @@ class CategoryEncoding:
         return [levels == level for level in (*range(self.n_flags), *[EMPTY] * self.has_gaps)]
 
 
+@dataclass(frozen=True)
+class ChoicesEncoding:
+    """A flag for each answer."""
+
+    reading: Choices
+
+    def features(self) -> list[Feature]:
+        """Describe the encoded columns."""
+        name = self.reading.name
+        return [Feature(name, "level", f"{name} has {answer}") for answer in self.reading.answers]
+
+    def encode(self, flags: Array) -> list[Array]:
+        """Return the encoded columns."""
+        return list(flags.T[:-1])
+
+
 class Encoder:
     """The encoding of some columns, learned from the pilot without its outcomes.
 
@@ -122,14 +139,15 @@ class Encoder:
     """
 
     def __init__(self, schema: Schema, rows: Rows, columns: Sequence[Hashable]) -> None:
-        self.parts: list[NumberEncoding | CategoryEncoding] = []
+        self.parts: list[NumberEncoding | CategoryEncoding | ChoicesEncoding] = []
         for name in columns:
             reading, values = schema.readings[name], rows.values[name]
-            self.parts.append(
-                NumberEncoding.fit(reading, values)
-                if isinstance(reading, Numbers)
-                else CategoryEncoding.fit(reading, values)
-            )
+            if isinstance(reading, Numbers):
+                self.parts.append(NumberEncoding.fit(reading, values))
+            elif isinstance(reading, Category):
+                self.parts.append(CategoryEncoding.fit(reading, values))
+            else:
+                self.parts.append(ChoicesEncoding(reading))
 
     def features(self) -> list[Feature]:
         """Describe the columns of `matrix`, and then those of `levels`."""

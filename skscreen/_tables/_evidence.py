@@ -10,12 +10,14 @@ import numpy as np
 
 from .._phrases import listing
 from .._validation import Array
-from ._columns import NEW, Category, Numbers
+from ._choices import Choices
+from ._columns import NEW, Category, Numbers, Reading
 from ._drift import FAR, FAULTS, OUTSIDE, Comparison, Profile, Slots
 from ._schema import Rows, Schema
 
 _RESCALED = 3  # the ratio of two spreads, from which other units are the likely cause
 _ROUGHLY = 0.25  # how well the ends of two small samples agree
+_LONGEST = 80  # characters that are compared, since difflib's time grows faster than they do
 _SAME_POOL = "If the applicants really have changed, fit on a newer pilot."
 _FIXES = {
     "empty": "Fill it in, perhaps after a join that failed, or fit with it in ignore_features.",
@@ -68,6 +70,8 @@ def differences(
             evidence = (
                 f"is empty in {pool[fault]:.0%} of rows, against {pilot[fault]:.0%} in the pilot"
             )
+        elif isinstance(reading, Choices):
+            fault, evidence = "recoded", f"lists other answers than the pilot's, which has {usual}"
         elif isinstance(reading, Category) and found[0] == "shifted":
             fault, evidence = "recoded", f"is mostly {seen}, but in the pilot it was mostly {usual}"
         elif isinstance(reading, Category):
@@ -81,12 +85,16 @@ def differences(
         yield Difference(name, fault, evidence, figures)
 
 
-def _ranges(reading: Numbers | Category, slots: Slots, values: Array) -> tuple[str, str]:
+def _ranges(reading: Reading, slots: Slots, values: Array) -> tuple[str, str]:
     """Describe the pilot's usual values and the pool's: the middle 90%, or the commonest levels."""
     if isinstance(reading, Category):
         counts = np.bincount(values[values >= 0], minlength=1)
         common = [reading.levels[i] for i in np.argsort(-counts, kind="stable")[:3] if counts[i]]
         return listing(reading.levels[:3]), listing(common)
+    if isinstance(reading, Choices):
+        counts = values[:, :-1].sum(axis=0)
+        common = [reading.answers[i] for i in np.argsort(-counts, kind="stable")[:3] if counts[i]]
+        return listing(reading.answers[:3]), listing(common)
     ends = (slots.middle, _middle(reading, values))
     usual, seen = (" to ".join(map(reading.show, pair)) for pair in ends)
     return usual, seen
@@ -121,7 +129,10 @@ def _outside(reading: Numbers, slots: Slots, values: Array, share: float) -> str
 def _new_levels(reading: Category, rows: Rows, share: float) -> str:
     new = rows.raw[reading.name][rows.values[reading.name] == NEW]
     common = new.astype(object).value_counts().index[:3]
-    near = difflib.get_close_matches(str(common[0]), reading.levels, n=1) or reading.levels[:3]
+    near = (
+        difflib.get_close_matches(str(common[0])[:_LONGEST], reading.levels, n=1)
+        or reading.levels[:3]
+    )
     return (
         f"has levels that the pilot lacks in {share:.0%} of rows, such as {listing(common)}, "
         f"where the pilot has {listing(near) or 'none'}"

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._validation import Array
+from ._choices import Choices
 from ._columns import EMPTY, Category, Numbers, Reading, chosen_reading, infer_reading
 from ._roles import Roles
 from ._types import RawType
@@ -23,7 +24,7 @@ class Rows:
     """Some rows, both as the user gave them and as they were read."""
 
     raw: pd.DataFrame
-    values: dict[Hashable, Array]  # floats for `Numbers`, and level numbers for a `Category`
+    values: dict[Hashable, Array]  # floats, level numbers, or for `Choices` a row of flags
 
     def __len__(self) -> int:
         return len(self.raw)
@@ -94,6 +95,10 @@ class Schema:
                 total += weight * np.where(np.isnan(values), 0, np.arcsinh(values))
             elif isinstance(reading, Category):
                 total += weight * reading.marks[rows.values[name]]
+            elif isinstance(reading, Choices):
+                total += (
+                    weight * rows.values[name] @ np.sqrt(np.arange(2, len(reading.answers) + 3))
+                )
         return total
 
     def content_order(self, rows: Rows) -> tuple[Array, list[Hashable]]:
@@ -112,6 +117,8 @@ class Schema:
         reading, values = self.readings[name], rows.values[name]
         if isinstance(reading, Numbers):
             values = reading.real(values)
+        elif isinstance(reading, Choices):
+            values = np.unique(values, axis=0, return_inverse=True)[1].ravel()
         else:
             values = np.where(values == EMPTY, np.nan, values)
         _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
@@ -129,12 +136,18 @@ class Schema:
                 row |= {"read_as": "raw", "note": "only your estimator reads it"}
             elif isinstance(reading, Category):
                 row |= {"read_as": "category", "levels": len(reading.levels)}
+            elif isinstance(reading, Choices):
+                row |= {"read_as": "choices", "levels": len(reading.answers)}
             elif reading.dates is not None:
                 codes = tuple(map(reading.show, reading.codes))
                 row |= {"read_as": "date", "missing_codes": codes, "note": str(reading.dates)}
             else:
                 note = "zero is kept, with a flag of its own" if reading.lone_zero else ""
-                row |= {"read_as": "number", "missing_codes": reading.codes, "note": note}
+                row |= {
+                    "read_as": "number",
+                    "missing_codes": reading.codes + reading.words,
+                    "note": note,
+                }
             table.append(row)
         return pd.DataFrame(table, index=pd.Index(self.roles.columns, name="column"))
 

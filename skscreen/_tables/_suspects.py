@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator
 
 import numpy as np
 from scipy import stats
@@ -12,7 +12,9 @@ from .._identity import folded
 from .._phrases import listing
 from .._validation import Array, plain
 from ._cells import is_filled
+from ._choices import Choices
 from ._columns import EMPTY, FEW_LEVELS, Category, Numbers
+from ._disguises import disguise, thinness
 from ._schema import Rows, Schema
 
 _ENOUGH_ROWS = 30  # for distinct values to be no accident
@@ -32,10 +34,12 @@ _SPIKE_SHARE, _SPIKE_HEIGHT = 0.2, 20
 _CONTINUOUS = 20  # distinct values, among which such a spike stands out
 
 
-def suspect_columns(schema: Schema, rows: Rows, y: Array, people_known: bool) -> Iterator[str]:
+def suspect_columns(
+    schema: Schema, rows: Rows, y: Array, *, people_known: bool, inferred: Container[Hashable]
+) -> Iterator[str]:
     """Yield a warning for each feature that is an identifier or gives away the outcome.
 
-    The rows must be in the user's order.
+    Those whose reading was `inferred` may be misread, too. The rows must be in the user's order.
     """
     if len(rows) < _ENOUGH_ROWS:
         return
@@ -43,7 +47,12 @@ def suspect_columns(schema: Schema, rows: Rows, y: Array, people_known: bool) ->
         if name not in rows.values or name in schema.roles.groups:
             continue
         reading, values = schema.readings[name], rows.values[name]
-        if kind := _identifier(reading, values):
+        if isinstance(reading, Choices):
+            continue
+        levels = reading if isinstance(reading, Category) and name in inferred else None
+        if message := levels and disguise(levels, values, y):
+            yield message
+        elif kind := _identifier(reading, values):
             yield (
                 f"Column {name!r} looks like {kind}, yet it is a feature. It can only mislead the "
                 "model. Pass it as applicant_id, or list it in ignore_features."
@@ -60,6 +69,8 @@ def suspect_columns(schema: Schema, rows: Rows, y: Array, people_known: bool) ->
                 "recorded after the decision, list it in ignore_features, or the plan will promise "
                 "far more than it can earn."
             )
+        elif message := levels and thinness(levels, values):
+            yield message
 
 
 def _identifier(reading: Numbers | Category, values: Array) -> str | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,13 +53,13 @@ class RawType:
         """Give a pool's column the type and the spelling that it had in the pilot."""
         if isinstance(reading, Category):
             return self._cast(self._respelled(column, reading))
-        if reading is None or (_name(column.dtype) == self.dtype != "category"):
+        if not isinstance(reading, Numbers) or (_name(column.dtype) == self.dtype != "category"):
             return column
         if isinstance(self.examples.values[0], str):
             return self._still_text(column)
         if reading.dates is not None and not isinstance(self.examples.values[0], int | float):
             return self._as_dates(reading.read(column), column.index)
-        values = pd.Series(Numbers(reading.name).read(column), column.index)
+        values = pd.Series(replace(reading, dates=None).read(column), column.index)
         if self.dtype.startswith(("timedelta", "duration")):
             return self._cast(pd.to_timedelta(values, unit="D"))
         whole = "int" in self.dtype.lower() or "bool" in self.dtype
