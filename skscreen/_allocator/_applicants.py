@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,6 +17,8 @@ from .._phrases import listing
 from .._tables import _terms
 from .._tables._codes import looks_like_a_code
 from .._tables._columns import Numbers
+from .._tables._drift import is_stuck
+from .._tables._evidence import cells_in_words
 from .._tables._gaps import Weights, checked_weights, split_weights
 from .._tables._people import read_ids
 from .._tables._schema import Rows
@@ -67,9 +69,18 @@ class Applicants:
         return len(self.table)
 
     @cached_property
+    def frame(self) -> pd.DataFrame:
+        """The table, under the labels by which messages name its rows."""
+        frame, column = self.table.frame, self.roles.applicant_id
+        if column is not None:
+            frame = frame.copy(deep=False)
+            frame.index = pd.Index(frame[column].array)
+        return frame
+
+    @cached_property
     def known(self) -> Rows:
         """The features that are known before screening."""
-        return self.model.schema.read(self.table.frame, self.roles.known)
+        return self.model.schema.read(self.frame, self.roles.known)
 
     @cached_property
     def ids(self) -> pd.Index | None:
@@ -121,16 +132,20 @@ class Applicants:
         estimate[results.positions] = self.model.scale.to_y(self.after_screening(results))
         return estimate
 
-    def revealed(self, among: Array | None, y: Any, purpose: str) -> Array:
-        """Return the estimates of y after screening, or NaN. Warn if the results look wrong."""
+    def revealed(
+        self, among: Array | None, y: Any, purpose: str, columns: Sequence[Hashable]
+    ) -> Array:
+        """Return the estimates of y after screening, or NaN. Warn if some `columns` look wrong."""
         if not self.roles.revealed:
             if y is None:
                 raise ValueError(
                     f"With screening_features=None, pass the screening results to {purpose} as y."
                 )
-            return self.read_y(np.atleast_1d(y) if np.isscalar(y) else y, complete=False)
+            y = self.read_y(np.atleast_1d(y) if np.isscalar(y) else y, complete=False)
+            self._warn_of_strange_results(y if among is None else np.where(among, y, np.nan))
+            return y
         results = self.results(among, purpose)
-        for message in self.results_check(results, self.roles.features).warnings():
+        for message in self.results_check(results, columns).warnings():
             warn(message, PoolWarning)
         return self.estimates_of_y(results)
 
@@ -149,19 +164,46 @@ class Applicants:
         """Return the estimate for each row that has a result, on the model's working scale."""
         return self.model.estimate_after(results.rows, self.group.learned[results.positions])
 
-    def pool_check(self, terms: Sequence[Hashable], weights: Array | None = None) -> PoolCheck:
-        """Prepare to compare the known columns with the pilot's. `terms` are costs or utilities."""
+    def pool_check(self, weights: Array | None = None, *, chosen: bool = False) -> PoolCheck:
+        """Prepare to compare the known columns with the pilot's. `chosen` rows are no pool."""
+        terms = self.parameters.term_columns
         ignored = [name for name in terms if name in self.roles.hidden]
-        values = self.known.values | self.model.schema.read(self.table.frame, ignored).values
-        rows = Rows(self.table.frame, values)
-        return PoolCheck.of(
-            self.model, rows, self.group, screened=False, terms=terms, weights=weights
-        )
+        values = self.known.values | self.model.schema.read(self.frame, ignored).values
+        rows, columns = Rows(self.frame, values), self._profiled(values)
+        chosen_by = set(columns) if chosen else ()
+        return PoolCheck(self.model, rows, self.group, columns, False, terms, chosen_by, weights)
 
-    def results_check(self, results: Results, columns: Sequence[Hashable]) -> PoolCheck:
-        """Prepare to compare some columns of the rows that have a result."""
-        group = self.group[results.positions]
-        return PoolCheck.of(self.model, results.rows, group, screened=True, only=columns)
+    def results_check(
+        self, results: Results, columns: Sequence[Hashable], *, chosen: bool = False
+    ) -> PoolCheck:
+        """Prepare to compare some columns of the rows that have a result.
+
+        A plan picked them by the known columns. `chosen` ones were picked by their results too.
+        """
+        group, columns = self.group[results.positions], self._profiled(columns)
+        chosen_by = set(self.roles.features if chosen else self.roles.known)
+        return PoolCheck(self.model, results.rows, group, columns, True, chosen_by=chosen_by)
+
+    def _profiled(self, columns: Iterable[Hashable]) -> list[Hashable]:
+        return [name for name in columns if name in self.model.profile.slots]
+
+    def _warn_of_strange_results(self, y: Array) -> None:
+        """Hold results that came as y against the pilot's."""
+        pilot, results = self.model.results_as_y, pd.Series(y, self.frame.index).dropna()
+        values, extent = results.to_numpy(), self.model.extent_of_results
+        if extent is not None and len(far := extent.far(values, 1)):
+            cells = cells_in_words(results.iloc[far], f"{extent.low:.4g} to {extent.high:.4g}")
+            warn(f"y {cells}. They count as they are. Correct them, or make them NaN.", PoolWarning)
+        elif (
+            len(values)
+            and not np.ptp(values)
+            and is_stuck(np.isclose(pilot, values[0]).mean(), len(values), 1)
+        ):
+            warn(
+                f"y is stuck at {values[0]:g} in all {len(values):,} results. Check the feed that "
+                "fills it, and give NaN where there is no result.",
+                PoolWarning,
+            )
 
     def warn_of_repeats(self) -> None:
         """Warn if an id is in a pool more than once."""

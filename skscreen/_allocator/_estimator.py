@@ -259,7 +259,7 @@ class ScreeningAllocator(BaseEstimator):
         Warns
         -----
         PoolWarning
-            If a column that matters is unlike the pilot's. See :meth:`check_pool`.
+            If a column or a cell that matters is unlike the pilot's. See :meth:`check_pool`.
         """
         pool = self._read(X)
         weights, read = pool.read_weights(sample_weight), read_pool(pool)
@@ -296,7 +296,7 @@ class ScreeningAllocator(BaseEstimator):
         {'income': 'other units', 'age': ''}
         """
         pool = self._read(X)
-        roles, checks = pool.roles, [pool.pool_check(pool.parameters.term_columns)]
+        roles, checks = pool.roles, [pool.pool_check()]
         if roles.revealed and not pool.table.absent:
             checks.append(pool.results_check(pool.results(None, "check_pool"), roles.revealed))
         return comparison_table(checks, roles.columns)
@@ -412,12 +412,13 @@ class ScreeningAllocator(BaseEstimator):
         Warns
         -----
         PoolWarning
-            If a column that matters is unlike the pilot's, in the rows that have a result.
+            If a column or a cell that matters is unlike the pilot's, in the rows that have a
+            result, or if a screening column is stuck at one value.
         """
         if fitted_of(self).model.roles.applicant_id is not None and not len(X):  # nobody answered
             return pd.Series([], dtype=float, name="revealed")
         pool = self._read(X)
-        utility = pool.worth(pool.revealed(None, y, "reveal"))
+        utility = pool.worth(pool.revealed(None, y, "reveal", pool.roles.features))
         if pool.ids is None:
             return Revealed.of(utility, pool.table.index, pool.fingerprints())
         return RevealedById.of(utility, pool.ids, pool.fingerprints())

@@ -23,10 +23,10 @@ def explanation(pool: Applicants, top: int) -> pd.DataFrame:
     worth = pool.worth
     roles = pool.roles
     results = None
-    checks = [pool.pool_check([])]
+    checks = [pool.pool_check(chosen=True)]
     if roles.revealed and not set(roles.revealed) <= set(pool.table.absent):
         results = pool.results(None, "Explaining after screening")
-        checks.append(pool.results_check(results, roles.revealed))
+        checks.append(pool.results_check(results, roles.revealed, chosen=True))
     warn_of_doubts(pool, checks)
 
     what_if = _WhatIf(pool, results)

@@ -18,6 +18,7 @@ from .._problem import Pool, problem_from, statement_of
 from .._problem._base import names_groups
 from .._results import solution_of, solve
 from .._results._printing import as_html, as_text, number
+from .._results._surprises import ENOUGH_RESULTS, warn_of_surprises
 from .._validation import Array, Seed, as_mask
 from ._applicants import Applicants
 from ._entries import Entries, Verdicts, table_of
@@ -86,10 +87,12 @@ class Rule:
         budget = self._period.reference.budget
         return None if budget is None else budget - float(self._period.ledger.totals.cost.sum())
 
-    def _read(self, X: Any, *, spread: bool) -> _Arrivals:
-        table = Applicants(X, self._fitted, self._parameters)
+    def _table(self, X: Any) -> Applicants:
+        return Applicants(X, self._fitted, self._parameters)
+
+    def _read(self, table: Applicants, *, spread: bool, chosen: bool) -> _Arrivals:
         read = read_pool(table, spread=spread)
-        warn_of_doubts(table, read.checks())
+        warn_of_doubts(table, read.checks(chosen=chosen))
         period, numbers = self._period.including(table.groups.labels)
         pool = replace(read.pool, part=numbers[table.codes])
         return _Arrivals(table, pool, period, tickets_of(table, self.arrived))
@@ -112,7 +115,7 @@ class Rule:
         -------
         ndarray of bool of shape (n,)
         """
-        _, pool, period, tickets = self._read(X, spread=True)
+        _, pool, period, tickets = self._read(self._table(X), spread=True, chosen=False)
         return period.screen(
             pool, draws(tickets, random_state, "screen"), period.ledger.awaits(tickets)
         )
@@ -143,14 +146,23 @@ class Rule:
             and the ``final_estimate``, the ``cutoff``, any ``probability``, the two costs and what
             is ``spent``, the ``group``, the ``decision`` and its ``reason`` in words, and a
             ``ticket`` by which :meth:`after` knows the case.
+
+        Warns
+        -----
+        PoolWarning
+            If results are lacking, stuck or unlike the pilot's, as for a plan.
         """
-        arrivals = self._read(X, spread=False)
-        table, pool, period, tickets = arrivals
+        table = self._table(X)
+        # The screened are often decided apart from the others, and only many show a surprise.
+        arrivals = self._read(table, spread=len(table) >= ENOUGH_RESULTS, chosen=True)
+        _, pool, period, tickets = arrivals
         paid = period.ledger.awaits(tickets)
         screened = arrivals.mask(screened) | paid
         revealed = np.full(len(pool), np.nan)
         if screened.any():
-            revealed[screened] = table.worth(table.revealed(screened, y, "allocate"))[screened]
+            results = table.revealed(screened, y, "allocate", table.roles.revealed)
+            revealed[screened] = table.worth(results)[screened]
+            warn_of_surprises(pool, screened, revealed)
         chance = period.tariff.allocate_proba(pool, revealed)
         wanted = draws(tickets, random_state, "allocate") < chance
         verdicts = Verdicts(
@@ -223,7 +235,7 @@ class Rule:
         -------
         Rule
         """
-        arrivals = self._read(X, spread=False)
+        arrivals = self._read(self._table(X), spread=False, chosen=True)
         if arrivals.table.ids is None:
             raise ValueError(
                 "awaiting must know these applicants again later. Fit with applicant_id."

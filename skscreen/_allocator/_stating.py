@@ -33,11 +33,13 @@ class Read(NamedTuple):
     estimate: Array  # on the model's working scale
     on_file: Results | None  # of those who are not screenable, and are judged on these
 
-    def checks(self, weights: Array | None = None) -> list[PoolCheck]:
+    def checks(self, weights: Array | None = None, *, chosen: bool = False) -> list[PoolCheck]:
         """Prepare to compare with the pilot the columns that were read."""
-        checks = [self.table.pool_check(self.table.parameters.term_columns, weights)]
+        checks = [self.table.pool_check(weights, chosen=chosen)]
         if self.on_file is not None:
-            checks.append(self.table.results_check(self.on_file, self.table.roles.revealed))
+            checks.append(
+                self.table.results_check(self.on_file, self.table.roles.revealed, chosen=chosen)
+            )
         return checks
 
 

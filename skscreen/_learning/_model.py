@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._problem import PilotRecord
 from .._tables._cells import has_result
 from .._tables._drift import Profile
 from .._tables._encoding import Encoder
+from .._tables._outliers import Extent
 from .._tables._roles import Roles
 from .._tables._schema import Rows, Schema
 from .._tables._types import RawType
@@ -88,6 +90,16 @@ class PilotModel:
     def roles(self) -> Roles:
         """What each column is for."""
         return self.schema.roles
+
+    @cached_property
+    def results_as_y(self) -> Array:
+        """The pilot's screening results, in the units of y."""
+        return self.scale.to_y(self.held_out.result)
+
+    @cached_property
+    def extent_of_results(self) -> Extent | None:
+        """Their range and their tails."""
+        return Extent.fit(self.results_as_y)
 
     def results(self, known: Rows, among: Array) -> Results:
         """Read the screening columns of some rows, and of no others."""

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._phrases import listing
-from .._tables._drift import MOST_ROWS, Comparison
-from .._tables._evidence import Difference, differences, fix
+from .._phrases import first_few, listing
+from .._tables._cells import is_filled
+from .._tables._drift import MOST_ROWS
+from .._tables._evidence import (
+    Difference,
+    bad_cells,
+    cells_in_words,
+    differences,
+    extent_in_words,
+    fix,
+)
 from .._tables._schema import Rows
-from .._validation import Array
+from .._validation import Array, plain
 from ._grouping import Membership
 from ._model import PilotModel
 
@@ -26,72 +35,101 @@ _MOST_NAMED = 5  # columns in one warning
 
 @dataclass(frozen=True)
 class PoolCheck:
-    """A sample of some rows, to be held against the pilot."""
+    """Some rows, to be held against the pilot: column by column, and cell by cell."""
 
     model: PilotModel
     rows: Rows
     group: Membership
     columns: Sequence[Hashable]
-    screened: bool  # whether these are rows with results, whom somebody chose to screen
-    terms: Sequence[Hashable]  # the columns that are costs or utilities, which always matter
+    screened: bool  # whether these are rows with results
+    terms: Sequence[Hashable] = ()  # the columns that are costs or utilities, which always matter
+    chosen_by: Collection[Hashable] = ()  # the columns by which someone may have picked these rows
+    weights: Array | None = None
 
-    @classmethod
-    def of(
-        cls,
-        model: PilotModel,
-        rows: Rows,
-        group: Membership,
-        *,
-        screened: bool,
-        terms: Sequence[Hashable] = (),
-        only: Sequence[Hashable] | None = None,
-        weights: Array | None = None,
-    ) -> PoolCheck:
-        """Take the sample. All the columns that were read are compared, or `only` some."""
+    @cached_property
+    def sample(self) -> PoolCheck:
+        """As many of the rows as it takes to compare whole columns."""
+        n, weights, rng = len(self.rows), self.weights, np.random.default_rng
         if weights is not None:
             size = min(int(weights.sum() ** 2 / (weights @ weights) / 2) + 1, MOST_ROWS)
-            sample = np.random.default_rng(0).choice(len(rows), size, p=weights / weights.sum())
-            rows, group = rows[sample], group[sample]
-        elif len(rows) > MOST_ROWS:
-            sample = np.random.default_rng(0).choice(len(rows), MOST_ROWS, replace=False)
-            rows, group = rows[sample], group[sample]
-        columns = [name for name in only or rows.values if name in model.profile.slots]
-        return cls(model, rows, group, columns, screened, terms)
-
-    def compare(self) -> Comparison:
-        """Compare each column with the pilot's."""
-        values = {name: self.rows.values[name] for name in self.columns}
-        comparison = self.model.profile.compare(values, self.group.reported, chosen=self.screened)
-        if self.screened:
-            # A plan chooses by the known columns, so their values are bound to have shifted.
-            comparison.excuse("shifted", [x not in self.model.roles.withheld for x in self.columns])
-        return comparison
+            return self._only(rng(0).choice(n, size, p=weights / weights.sum()))
+        return self._only(rng(0).choice(n, MOST_ROWS, replace=False)) if n > MOST_ROWS else self
 
     def warnings(self) -> Iterator[str]:
-        """Yield one warning, if any column that matters differs."""
-        if not (len(self.rows) and self.columns) or not (comparison := self.compare()).found.any():
+        """Yield one warning, if a column or a cell that matters differs."""
+        if not (len(self.rows) and self.columns):
             return
-        if not (culprits := self._culprits([x for x in self._differences(comparison) if x.fault])):
-            return
-        subject = "The rows with screening results are" if self.screened else "The pool is"
-        reports = " ".join(
-            f"Column {x.column!r} {x.evidence}. {fix(x)}" for x in culprits[:_MOST_NAMED]
-        )
+        culprits = self.sample._culprits(self.sample._differences(faults_only=True))
+        reports = [f"Column {x.column!r} {x.evidence}. {fix(x)}" for x in culprits[:_MOST_NAMED]]
         if others := [x.column for x in culprits[_MOST_NAMED:]]:
-            reports += f" Columns {listing(others)} differ too."
-        yield (
-            f"{subject} unlike the pilot, so the estimates cannot be trusted. {reports} "
-            "check_pool(X) gives the whole comparison."
-        )
+            reports.append(f"Columns {listing(others)} differ too.")
+        if cells := [x for name in self.columns if (x := self._bad_cells(name))]:
+            reports += [
+                first_few([f"Column {x.column!r} {x.evidence}" for x in cells], _MOST_NAMED, ". ")
+                + "."
+            ]
+        if culprits:
+            subject = "The rows with screening results are" if self.screened else "The pool is"
+            yield (
+                f"{subject} unlike the pilot, so the estimates cannot be trusted. "
+                f"{' '.join(reports)} check_pool(X) gives the whole comparison."
+            )
+        elif cells:
+            yield (
+                "Some cells cannot be read, or are far outside all that the pilot saw. "
+                f"{reports[0]} "
+                "Such a number counts as the end of the pilot's range, and any other cell as "
+                f"unknown. {fix(cells[0])}"
+            )
 
     def table_rows(self) -> Iterator[tuple[Hashable, dict[str, Any]]]:
         """Yield each column's row of the comparison."""
-        found = list(self._differences(self.compare())) if len(self.rows) and self.columns else []
-        culprits = {x.column for x in self._culprits([x for x in found if x.fault])}
+        sample = self.sample
+        found = sample._differences(faults_only=False) if len(self.rows) and self.columns else []
+        culprits = {x.column for x in sample._culprits([x for x in found if x.fault])}
         for x in found:
-            warns = x.column in culprits
-            verdict = {"warns": warns, "matters": warns or self.matters([x.column])}
-            yield x.column, verdict | {"finding": x.fault, "evidence": x.evidence} | x.figures
+            cells = None if x.column in culprits else self._bad_cells(x.column)
+            warns, finding = x.column in culprits or cells is not None, cells or x
+            verdict = {"warns": warns, "matters": warns or sample.matters([x.column])}
+            yield (
+                x.column,
+                verdict | {"finding": finding.fault, "evidence": finding.evidence} | x.figures,
+            )
+
+    def _only(self, rows: Array) -> PoolCheck:
+        return replace(self, rows=self.rows[rows], group=self.group[rows], weights=None)
+
+    def _bad_cells(self, name: Hashable) -> Difference | None:
+        """Describe a column's bad cells, if they matter to those whom they belong to."""
+        schema, profile = self.model.schema, self.model.profile
+        at = bad_cells(schema, profile, self.rows, name, len(self.columns))
+        if not len(at) or not self._only(at[:MOST_ROWS]).matters([name]):
+            return None
+        usual = extent_in_words(schema.readings[name], profile.slots[name])
+        return Difference(name, "cells", cells_in_words(self.rows.raw[name].iloc[at], usual), {})
+
+    def _differences(self, *, faults_only: bool) -> list[Difference]:
+        """Compare each column with the pilot's."""
+        model, group = self.model, self.group.reported
+        values = {name: self.rows.values[name] for name in self.columns}
+        comparison = model.profile.compare(
+            values, group, chosen=self.screened or bool(self.chosen_by)
+        )
+        if comparison.found.any():
+            comparison.allow_for_choice(np.array([name in self.chosen_by for name in values]))
+        fed = [x for x in values if self.screened and x not in self.chosen_by]
+        stuck = {x for x in fed if model.profile.is_stuck(x, values[x], group)}
+        if faults_only and not (stuck or comparison.found.any()):
+            return []
+        found = [
+            x._replace(fault="stuck", evidence=self._stuck_at(x.column)) if x.column in stuck else x
+            for x in differences(model.schema, model.profile, comparison, self.rows)
+        ]
+        return [x for x in found if x.fault or not faults_only]
+
+    def _stuck_at(self, name: Hashable) -> str:
+        cells = self.rows.raw[name][is_filled(self.rows.raw[name])]
+        return f"is stuck at {plain(cells.iloc[0])!r} in all {len(cells):,} rows that have it"
 
     def _culprits(self, found: list[Difference]) -> list[Difference]:
         if not found or not self.matters([x.column for x in found]):
@@ -122,9 +160,6 @@ class PoolCheck:
         if self.screened:
             return self.model.estimate_after(rows, group.learned)
         return np.array(self.model.estimate(rows, group.learned, np.ones(len(rows), dtype=bool)))
-
-    def _differences(self, comparison: Comparison) -> Iterator[Difference]:
-        return differences(self.model.schema, self.model.profile, comparison, self.rows)
 
 
 def comparison_table(checks: Sequence[PoolCheck], order: Sequence[Hashable]) -> pd.DataFrame:

@@ -250,7 +250,7 @@ class Plan(Report):
                     f"These screenings alone cost {amount(used)}, which passes {row.name}. Check "
                     "`screened`, or pass hard_budget=False."
                 )
-        warn_of_surprises(self.problem, screened, revealed)
+        warn_of_surprises(self._statement.pool, screened, revealed)
         rng = as_generator(random_state, _ALLOCATION)
         if not hard_budget:
             allocated = rng.random(len(screened)) < self._apply(revealed)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._problem import Problem
+from .._problem import Pool
 from .._validation import Array
 from .._warnings import warn
 from ..exceptions import PoolWarning
@@ -16,21 +16,21 @@ from ._printing import number
 _MANY_SILENT, _USUALLY_SILENT, _UNLIKELY = 0.25, 0.1, 1e-3
 # Results are off if their mean misses by this many standard deviations of one result, and by
 # this many standard errors. A model's own bias is far smaller.
-_FAR_OFF, _BEYOND_CHANCE, _ENOUGH_RESULTS = 0.75, 6, 20
+_FAR_OFF, _BEYOND_CHANCE, ENOUGH_RESULTS = 0.75, 6, 20
 _WIDER = 5  # times the expected spread, which no model underestimates so much
 
 
-def warn_of_surprises(problem: Problem, screened: Array, revealed: Array) -> None:
+def warn_of_surprises(pool: Pool, screened: Array, revealed: Array) -> None:
     """Warn if people were screened who cannot be, or if results are lacking or far off."""
-    if stray := int((screened & ~problem.screenable).sum()):
+    if stray := int((screened & ~pool.screenable).sum()):
         warn(
             f"{stray:,} of the screened applicants are not screenable. They are charged for it, "
             "but check that `screened` is in the pool's order."
         )
-    asked = screened & problem.screenable
+    asked = screened & pool.screenable
     n = int(asked.sum())
     silent = int((asked & np.isnan(revealed)).sum())
-    expected = float(np.mean(1 - problem.response_rate[asked])) if n else 0.0
+    expected = float(np.mean(1 - pool.response_rate[asked])) if n else 0.0
     many, usual = (expected + share * (1 - expected) for share in (_MANY_SILENT, _USUALLY_SILENT))
     if silent > many * n and special.bdtrc(silent - 1, n, usual) < _UNLIKELY:
         warn(
@@ -40,11 +40,11 @@ def warn_of_surprises(problem: Problem, screened: Array, revealed: Array) -> Non
             PoolWarning,
         )
 
-    rows = np.flatnonzero(asked & ~np.isnan(revealed) & (problem.distribution.std > 0))
-    if len(rows) < _ENOUGH_RESULTS:
+    rows = np.flatnonzero(asked & ~np.isnan(revealed) & (pool.distribution.std > 0))
+    if len(rows) < ENOUGH_RESULTS:
         return
-    mean = problem.distribution.mean[rows]
-    spread = np.sqrt(np.mean(problem.distribution.std[rows] ** 2))
+    mean = pool.distribution.mean[rows]
+    spread = np.sqrt(np.mean(pool.distribution.std[rows] ** 2))
     change = (revealed[rows] - mean) / spread
     shifted = abs(change.mean()) > max(_FAR_OFF, _BEYOND_CHANCE / np.sqrt(len(rows)))
     if shifted or np.median(np.abs(change)) > _WIDER:

@@ -17,6 +17,7 @@ from .._validation import Array
 from ._cells import SAME_VALUE
 from ._choices import Choices
 from ._columns import EMPTY, NEW, Category, Numbers, Reading
+from ._outliers import Extent
 
 _BINS = 20
 GAP, FAR, OUTSIDE, ZERO, FIRST_BIN = range(5)
@@ -33,6 +34,10 @@ _FAR = 10  # widths of the pilot's range. Even in a Pareto tail, only 1 new reco
 _NINES = np.array([10.0**digits - last for digits in range(2, 10) for last in (1, 2, 3)])
 _STRETCHES = _BINS * (_BINS + 1) / 2  # runs of bins, the worst of which is tested
 _CHOSEN = 5  # how many times likelier any kind of row may be among those whom a plan screens
+_MOST = (
+    0.5  # of chosen rows. Even the very worst applicants are not mostly beyond the pilot's range
+)
+_UNSEEN_ROWS = 3  # that a pilot may lack by chance
 _OWN_SHARES, _MOST_GROUPS = 30, 20  # rows from which a group is compared with itself; such groups
 MOST_ROWS = 2_000  # of a pool. They give any share to within 0.02
 
@@ -45,6 +50,7 @@ class Slots:
     edges: Array | None = None
     ends: tuple[float, ...] = ()  # the lowest and the highest value
     middle: tuple[float, ...] = ()  # the ends of the middle 90%
+    extent: Extent | None = None
 
     @classmethod
     def fit(cls, reading: Reading, values: Array) -> Slots:
@@ -89,7 +95,9 @@ class Slots:
         for value, slot in points:
             slot_of[np.searchsorted(edges, value, side="right")] = slot
         ends, middle = (tuple(np.quantile(values, x).tolist()) for x in ([0, 1], [0.05, 0.95]))
-        return cls(np.append(slot_of, GAP), edges, ends, middle)  # NaN sorts last
+        return cls(
+            np.append(slot_of, GAP), edges, ends, middle, Extent.fit(values)
+        )  # NaN sorts last
 
     def __call__(self, values: Array) -> Array:
         """Return each cell's slot."""
@@ -113,9 +121,12 @@ class Comparison(NamedTuple):
     pool: Array
     found: Array  # whether the difference is large and beyond chance
 
-    def excuse(self, fault: str, columns: list[bool]) -> None:
-        """Overlook one fault in some columns."""
-        self.found[columns, FAULTS.index(fault)] = False
+    def allow_for_choice(self, columns: Array) -> None:
+        """Keep only the faults that no choice of rows by these columns would bring about."""
+        empty, outside, shifted = map(FAULTS.index, ("empty", "out of range", "shifted"))
+        self.found[columns, shifted] = False
+        self.found[columns, empty] &= self.pilot[columns, empty] == 0
+        self.found[columns, outside] &= self.pool[columns, outside] > _MOST
 
 
 @dataclass(frozen=True)
@@ -176,7 +187,7 @@ class Profile:
         slots = np.array([self.slots[name](x) for name, x in values.items()], dtype=np.intp)
         keys = slots.reshape(len(at), n) + _SLOTS * np.arange(len(at))[:, None]
         pool = np.bincount(keys.ravel(), minlength=len(at) * _SLOTS).reshape(-1, _SLOTS) / n
-        mix = np.bincount(self.reference_of[group], minlength=self.sizes.shape[1]) / n
+        mix = self._mix(group)
         shares, binned = _fault_shares(np.array([self.shares[at] @ mix, pool]))
         usual = 1 - (1 - shares[_PILOT]) ** _CHOSEN if chosen else shares[_PILOT]
 
@@ -192,6 +203,31 @@ class Profile:
                 tests / _FALSE_ALARMS
             )
         return Comparison(list(values), shares[_PILOT], shares[_POOL], found)
+
+    def is_stuck(self, name: Hashable, values: Array, group: Array) -> bool:
+        """Tell whether a column has one value in more rows than chance explains."""
+        slots, j = self.slots[name](values), self.position[name]
+        filled = values[slots != GAP]
+        if len(filled) < 2 or (filled != filled[0]).any():
+            return False
+        mix = self._mix(group)
+        counts = self.shares[j] @ mix * (self.sizes[j] @ mix)
+        counts[GAP] = 0
+        share = (counts[slots[slots != GAP][0]] + _UNSEEN_ROWS) / (counts.sum() + _UNSEEN_ROWS)
+        return is_stuck(share, len(filled), len(self.slots))
+
+    def shows_every_level(self, name: Hashable) -> bool:
+        """Tell whether the pilot had no level just once, so that no new one is expected."""
+        return not self.shares[self.position[name], OUTSIDE, 0]
+
+    def _mix(self, group: Array) -> Array:
+        return np.bincount(self.reference_of[group], minlength=self.sizes.shape[1]) / len(group)
+
+
+def is_stuck(share: float, n_rows: int, n_columns: int) -> bool:
+    """Tell whether a value with this share of the pilot is too rare to fill all these rows."""
+    among_the_chosen = 1 - (1 - max(share, 1 / _BINS)) ** 2
+    return bool(among_the_chosen ** (n_rows - 1) < _FALSE_ALARMS / n_columns)
 
 
 def _fault_shares(slots: Array) -> tuple[Array, Array]:

@@ -7,21 +7,28 @@ from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._phrases import listing
-from .._validation import Array
+from .._validation import Array, plain
+from ._cells import distinct, short_text
 from ._choices import Choices
-from ._columns import NEW, Category, Numbers, Reading
+from ._columns import FEW_LEVELS, NEW, Category, Numbers, Reading
+from ._dates import unreadable
 from ._drift import FAR, FAULTS, OUTSIDE, Comparison, Profile, Slots
 from ._schema import Rows, Schema
 
 _RESCALED = 3  # the ratio of two spreads, from which other units are the likely cause
 _ROUGHLY = 0.25  # how well the ends of two small samples agree
-_LONGEST = 80  # characters that are compared, since difflib's time grows faster than they do
+_ALIKE = 0.8  # difflib's ratio, as for one wrong letter in five
+_MOST_NEW = 50  # distinct new levels that are looked at. More are a matter for the whole column
+_MOST_CELLS = 10  # in one message
 _SAME_POOL = "If the applicants really have changed, fit on a newer pilot."
 _FIXES = {
     "empty": "Fill it in, perhaps after a join that failed, or fit with it in ignore_features.",
     "out of range": f"Use the pilot's units and its codes for missing. {_SAME_POOL}",
+    "stuck": "Check the feed that fills it.",
+    "cells": "Correct them, or leave them empty.",
     "other units": "Convert it to the pilot's units.",
     "shifted": f"Use the pilot's units and coding. {_SAME_POOL}",
     "recoded": f"Use the pilot's labels, with any leading zeros. {_SAME_POOL}",
@@ -85,6 +92,54 @@ def differences(
         yield Difference(name, fault, evidence, figures)
 
 
+def bad_cells(
+    schema: Schema, profile: Profile, rows: Rows, name: Hashable, n_columns: int
+) -> Array:
+    """Return the positions of the cells that cannot be read, or are far outside the pilot's."""
+    reading, values, extent = schema.readings[name], rows.values[name], profile.slots[name].extent
+    if isinstance(reading, Category):
+        if not profile.shows_every_level(name) or not len(new := np.flatnonzero(values == NEW)):
+            return np.zeros(0, dtype=int)
+        position, cells = distinct(rows.raw[name].iloc[new])
+        is_slip = np.zeros(len(cells), dtype=bool)
+        is_slip[:_MOST_NEW] = [_is_a_slip(cell, reading) for cell in cells[:_MOST_NEW]]
+        return new[is_slip[position]]
+    if isinstance(reading, Choices) or extent is None:
+        return np.zeros(0, dtype=int)
+    far = extent.far(reading.real(values), n_columns)
+    if reading.dates is None or not np.isnan(values).any():
+        return far
+    return np.union1d(far, np.flatnonzero(unreadable(rows.raw[name], values, reading.dates)))
+
+
+def _is_a_slip(cell: Any, category: Category) -> bool:
+    """Tell a mistyped level, or a sign such as "?" or "#REF!", from a level that is merely rare."""
+    text, levels = short_text(str(cell)), list(map(short_text, category.levels[:FEW_LEVELS]))
+    if text.startswith("#") or not any(map(str.isalpha, text)):
+        return all(level[:1].isalpha() for level in levels)
+
+    def likeness(one: str, others: list[str]) -> float:
+        ratios = (difflib.SequenceMatcher(None, one, other).ratio() for other in others)
+        return max(ratios, default=0)
+
+    own = likeness(text, levels)
+    return own >= _ALIKE and all(own > likeness(x, levels[:i]) for i, x in enumerate(levels))
+
+
+def cells_in_words(cells: pd.Series, usual: str) -> str:
+    """Name some bad cells with their rows."""
+    named = [f"{plain(cell)!r} in row {plain(row)!r}" for row, cell in cells[:_MOST_CELLS].items()]
+    more = f" and {len(cells) - len(named):,} more" if len(cells) > len(named) else ""
+    return f"holds {', '.join(named)}{more}, where the pilot had {usual}"
+
+
+def extent_in_words(reading: Reading, slots: Slots) -> str:
+    """Say what the pilot's cells were."""
+    if isinstance(reading, Numbers):
+        return " to ".join(map(reading.show, slots.ends))
+    return listing(reading.levels if isinstance(reading, Category) else reading.answers, 5)
+
+
 def _ranges(reading: Reading, slots: Slots, values: Array) -> tuple[str, str]:
     """Describe the pilot's usual values and the pool's: the middle 90%, or the commonest levels."""
     if isinstance(reading, Category):
@@ -119,7 +174,7 @@ def _is_rescaled(reading: Numbers, slots: Slots, values: Array) -> bool:
 def _outside(reading: Numbers, slots: Slots, values: Array, share: float) -> str:
     strange, counts = np.unique(values[np.isin(slots(values), (FAR, OUTSIDE))], return_counts=True)
     example = strange[counts.argmax() if counts.max() > 1 else len(strange) // 2]
-    usual = " to ".join(map(reading.show, slots.ends)) or "no values at all"
+    usual = extent_in_words(reading, slots) or "no values at all"
     return (
         f"has {share:.0%} of its values outside the pilot's range ({usual}), such as "
         f"{reading.show(example)}"
@@ -130,7 +185,7 @@ def _new_levels(reading: Category, rows: Rows, share: float) -> str:
     new = rows.raw[reading.name][rows.values[reading.name] == NEW]
     common = new.astype(object).value_counts().index[:3]
     near = (
-        difflib.get_close_matches(str(common[0])[:_LONGEST], reading.levels, n=1)
+        difflib.get_close_matches(short_text(str(common[0])), reading.levels, n=1)
         or reading.levels[:3]
     )
     return (

@@ -300,3 +300,11 @@ def test_a_generator_is_refused_before_and_after_fit(allocator, spent):
     for call in (allocator.plan, allocator.rule, lambda table: allocator.fit(table, y)):
         with pytest.raises(ValueError, match=f"{next(iter(spent))} holds a generator"):
             call(named(X))
+
+
+def test_it_checks_results_as_a_plan_does(rule):
+    with pytest.warns(PoolWarning, match="screened applicants have no result"):
+        decide(rule, STREAM[:60].assign(record=np.nan))
+    with pytest.warns(PoolWarning) as caught:
+        decide(rule, STREAM[:200].assign(record=STREAM["record"] + 1.5))
+    assert any("results are unlike what the plan expected" in str(x.message) for x in caught)

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from sklearn.linear_model import Ridge
 
 from skscreen import PoolWarning
-from tests.people import POOL, X, baseline, people, simple, y
+from tests.people import POOL, X, baseline, named, people, simple, y
 
 
 @pytest.fixture(scope="module")
@@ -131,3 +132,94 @@ def test_pools_like_the_pilot_seldom_warn():
             for end, size in zip(np.cumsum(sizes), sizes, strict=True):
                 fitted.problem(pools[end - size : end])
     assert len(caught) < 0.01 * 8 * len(sizes)
+
+
+@pytest.mark.parametrize("n", [1, 40, 6_000])
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        *(("score", x) for x in (-1, -99, 0, 6_500, 9_999, 1e12)),
+        *(("record", x) for x in (-99, 99, 250.5)),
+        *(("job", x) for x in ("farmar", "?", "#REF!")),
+    ],
+)
+def test_one_bad_cell_is_named_with_its_row(name, cell, n, allocator):
+    pool = people(n, 3)[0].rename(index="R{}".format)
+    pool.iloc[-1] = POOL.iloc[0]
+    pool.loc[f"R{n - 1}", name] = cell
+    with pytest.warns(PoolWarning, match=f"Column '{name}' holds .* in row 'R{n - 1}', where"):
+        allocator.reveal(pool)
+    assert allocator.check_pool(pool).query("warns").index.tolist() == [name]
+
+
+def test_rows_are_named_by_their_id_and_a_rare_level_is_no_slip():
+    fitted, pool = simple(applicant_id="ref").fit(named(X), y), named(POOL[:50], "Q")
+    fitted.problem(pool.assign(job=pool["job"].mask(pool.index == 7, "nurse")))
+    with pytest.warns(PoolWarning, match="-99.0 in row 'Q00007'"):
+        fitted.problem(pool.assign(score=pool["score"].mask(pool.index == 7, -99)))
+    for cell in ("n.a", np.inf):
+        with pytest.raises(ValueError, match=r"Column 'score' .* in row 'Q00007'"):
+            fitted.problem(
+                pool.assign(score=pool["score"].astype(object).mask(pool.index == 7, cell))
+            )
+
+
+@pytest.mark.parametrize("cell", ["30/02/2017", 43_831, 2018, "soon", "01/01/2150"])
+def test_one_date_that_cannot_be_read_is_named(cell):
+    def dated(table):
+        dates = pd.Timestamp("2000-01-01") + pd.to_timedelta(10 * table["score"], unit="D")
+        return table.assign(score=dates.dt.strftime("%d/%m/%Y").astype(object))
+
+    fitted, pool = simple().fit(dated(X), y), dated(POOL)
+    pool.loc[3, "score"] = "unknown"
+    fitted.problem(pool)
+    pool.loc[5, "score"] = cell
+    with pytest.warns(PoolWarning, match=f"Column 'score' holds {cell!r} in row 5,"):
+        fitted.problem(pool)
+
+
+def test_results_that_come_as_y_are_checked_too():
+    known, need = X[["score", "job"]], 1_000 * people(900, 0)[2]
+    fitted = simple(screening_features=None, utility=None, estimator=Ridge()).fit(known, need)
+    with pytest.warns(PoolWarning, match="y holds -99.0 in row 2,"):
+        fitted.reveal(known, np.where(known.index == 2, -99, need))
+    with pytest.warns(PoolWarning, match="y holds -99.0 in row 0,"):
+        fitted.rule(known).allocate(known[:1], True, -99)
+    with pytest.warns(PoolWarning, match="y is stuck at 500"):
+        fitted.reveal(known[:10], np.full(10, 500))
+
+
+@pytest.mark.parametrize(
+    ("form", "value"),
+    [
+        (lambda x: x, 0.0),
+        (lambda x: x.clip(lower=0), 0.0),
+        (lambda x: x > -0.3, True),
+        (lambda x: np.where(x > 0, "clean", "late"), "clean"),
+    ],
+    ids=["number", "often zero", "flag", "level"],
+)
+@pytest.mark.filterwarnings("ignore:The screening results are unlike")
+def test_a_screening_column_that_is_stuck(form, value):
+    fitted = simple().fit(X.assign(record=form(X["record"])), y)
+    stuck, rule = POOL[:100].assign(record=value), fitted.rule(POOL.assign(record=np.nan))
+    for call in (fitted.reveal, lambda table: rule.allocate(table, np.ones(100, dtype=bool))):
+        with pytest.warns(PoolWarning, match=f"'record' is stuck at {value!r} in all 100 rows"):
+            call(stuck)
+    fitted.reveal(stuck[:2])
+
+
+def test_rows_that_we_chose_raise_no_alarm():
+    def with_gaps(table):
+        return table.assign(score=table["score"].mask(table["score"] < 550))
+
+    fitted, pool = simple(budget=900).fit(with_gaps(X), y), with_gaps(people(4_000, 5)[0])
+    rule = fitted.set_params(budget=4e6, pool_size=4_000, net_of_screening=True).rule(pool)
+    screened = rule.screen(pool)
+    funded = rule.allocate(pool, screened)["allocated"].to_numpy()
+    assert screened.mean() < 0.5 < funded.mean()
+    for chosen in (screened, ~screened, ~funded, funded & screened, pool["score"].isna()):
+        fitted.explain(pool[chosen])
+    for chosen in (screened, ~screened, pool["score"].isna()):
+        rule.allocate(pool[chosen], screened[chosen])
+        fitted.reveal(pool[chosen])
