@@ -50,11 +50,7 @@ class Applicants:
     ) -> None:
         self.fitted, self.parameters, self.model = fitted, parameters, fitted.model
         self.roles = roles = self.model.roles
-        # A label that nothing names, in a column that no model sees, cannot be a misspelling.
-        is_unseen = bool(roles.groups) and set(roles.groups) <= set(roles.hidden)
-        self.may_have_new_groups = may_have_new_groups or (
-            is_unseen and not parameters.names_groups
-        )
+        self.may_have_new_groups = may_have_new_groups or fitted.takes_new_groups(parameters)
         self.table = Table.read(X).matched(roles.columns, roles.withheld, roles.unneeded)
         self.codes, groups = _terms.read_groups(self.table, roles.groups)
         self.groups = _terms.as_in_the_pilot(
@@ -91,6 +87,11 @@ class Applicants:
     def index(self) -> pd.Index:
         """The labels of the rows in a result: their ids, or else X's own."""
         return self.table.frame.index if self.ids is None else self.ids
+
+    def has_index_of(self, values: pd.Series) -> bool:
+        """Tell whether a Series is labelled as X's own rows are."""
+        index = self.table.index
+        return index is not None and values.index.equals(index) and values.index.name == index.name
 
     def amount(self, name: str) -> Array:
         """Read one of the parameters' `terms` for each row."""

@@ -46,6 +46,12 @@ class Fitted:
         """The pilot's groups."""
         return Groups(self.labels.values, tuple(self.model.roles.groups), self.sizes)
 
+    def takes_new_groups(self, parameters: Parameters) -> bool:
+        """Tell whether nothing names the groups and no model sees them, so none is misspelled."""
+        roles = self.model.roles
+        is_unseen = bool(roles.groups) and set(roles.groups) <= set(roles.hidden)
+        return is_unseen and not parameters.names_groups
+
 
 def fitted_of(allocator: BaseEstimator) -> Fitted:
     """Unwrap a fitted allocator."""

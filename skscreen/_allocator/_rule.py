@@ -26,7 +26,7 @@ from ._fitted import Fitted, fitted_of
 from ._marks import check_marks, marks_of
 from ._parameters import Parameters
 from ._stating import for_a_period, read_pool, warn_of_doubts
-from ._tickets import draws, tickets_of
+from ._tickets import Tickets, draws
 
 
 class _Arrivals(NamedTuple):
@@ -35,12 +35,13 @@ class _Arrivals(NamedTuple):
     table: Applicants
     pool: Pool
     period: Period
-    tickets: Array
+    tickets: Tickets
 
     def mask(self, screened: Any) -> Array:
-        return as_mask(
-            np.atleast_1d(align(screened, self.table.index, "screened")), len(self.pool), "screened"
-        )
+        table = self.table
+        if not (isinstance(screened, pd.Series) and table.has_index_of(screened)):
+            screened = align(screened, table.index, "screened")
+        return as_mask(np.atleast_1d(screened), len(self.pool), "screened")
 
 
 class Rule:
@@ -91,11 +92,13 @@ class Rule:
         return Applicants(X, self._fitted, self._parameters)
 
     def _read(self, table: Applicants, *, spread: bool, chosen: bool) -> _Arrivals:
+        tickets = Tickets.of(table, self._period.ledger)
+        tickets.check_spellings(self._period.ledger, table.index)
         read = read_pool(table, spread=spread)
         warn_of_doubts(table, read.checks(chosen=chosen))
         period, numbers = self._period.including(table.groups.labels)
         pool = replace(read.pool, part=numbers[table.codes])
-        return _Arrivals(table, pool, period, tickets_of(table, self.arrived))
+        return _Arrivals(table, pool, period, tickets)
 
     def screen(self, X: Any, random_state: Seed = 0) -> Array:
         """Say whom to screen.
@@ -117,7 +120,7 @@ class Rule:
         """
         _, pool, period, tickets = self._read(self._table(X), spread=True, chosen=False)
         return period.screen(
-            pool, draws(tickets, random_state, "screen"), period.ledger.awaits(tickets)
+            pool, draws(tickets.own, random_state, "screen"), period.ledger.awaits(tickets.own)
         )
 
     def allocate(
@@ -145,7 +148,7 @@ class Rule:
             A row for each applicant: ``allocated``, ``screened``, ``no_result``, the ``estimate``
             and the ``final_estimate``, the ``cutoff``, any ``probability``, the two costs and what
             is ``spent``, the ``group``, the ``decision`` and its ``reason`` in words, and a
-            ``ticket`` by which :meth:`after` knows the case.
+            ``ticket`` and a ``seal``, by which :meth:`after` knows the case and any edits.
 
         Warns
         -----
@@ -156,7 +159,7 @@ class Rule:
         # The screened are often decided apart from the others, and only many show a surprise.
         arrivals = self._read(table, spread=len(table) >= ENOUGH_RESULTS, chosen=True)
         _, pool, period, tickets = arrivals
-        paid = period.ledger.awaits(tickets)
+        paid = period.ledger.awaits(tickets.own)
         screened = arrivals.mask(screened) | paid
         revealed = np.full(len(pool), np.nan)
         if screened.any():
@@ -164,14 +167,16 @@ class Rule:
             revealed[screened] = table.worth(results)[screened]
             warn_of_surprises(pool, screened, revealed)
         chance = period.tariff.allocate_proba(pool, revealed)
-        wanted = draws(tickets, random_state, "allocate") < chance
+        wanted = draws(tickets.own, random_state, "allocate") < chance
+        allocated, fits = period.allocate(pool, wanted, screened & ~paid)
         verdicts = Verdicts(
             cutoff=period.tariff.bracket.middle.cutoffs(pool),
             screened=screened,
             revealed=revealed,
             chance=chance,
             wanted=wanted,
-            allocated=period.allocate(pool, wanted, screened & ~paid),
+            allocated=allocated,
+            fits=fits,
         )
         return table_of(pool, table.labels(), table.index, tickets, verdicts)
 
@@ -191,7 +196,8 @@ class Rule:
         Raises
         ------
         ValueError
-            If any of them has been counted already.
+            If any of them has been counted already, or cannot be booked: a group or a column was
+            lost, or an edit would have no effect.
 
         Warns
         -----
@@ -200,24 +206,24 @@ class Rule:
         """
         if not len(decisions):
             return self
-        reference = self._period.reference
-        entries = Entries(decisions, reference.groups)
-        if names_groups(reference.constraints):
-            entries.check_groups(reference.groups)
-        again = (
-            self._period.ledger.has_counted(entries.tickets)
-            | pd.Index(entries.tickets).duplicated()
+        entries, ledger = Entries(decisions), self._period.ledger
+        tickets, parameters = entries.tickets, self._parameters
+        codes, labels = entries.groups(
+            self._period.reference.groups,
+            are_named=names_groups(parameters.constraints),
+            may_be_new=self._fitted.takes_new_groups(parameters),
         )
+        tickets.check_spellings(ledger, entries.frame.index)
+        again = ledger.has_counted(tickets.own) | pd.Index(tickets.own).duplicated()
         if again.any():
             raise ValueError(
                 f"{again.sum():,} of these decisions have been counted already, such as "
                 f"{listing(entries.frame.index[again], 5)}. Pass each to after once. If someone "
                 "applies twice, give each application its own applicant_id."
             )
-        period, numbers = self._period.including(entries.labels)
-        part, ledger = numbers[entries.codes], period.ledger
-        totals = entries.totals(part, len(ledger.arrived), ledger.awaits(entries.tickets))
-        return self._priced(period, ledger.with_decisions(entries.tickets, part, totals))
+        period, numbers = self._period.including(labels)
+        totals = entries.totals(numbers[codes], period.reference, ledger.awaits(tickets.own))
+        return self._priced(period, period.ledger.with_decisions(*tickets, numbers[codes], totals))
 
     def awaiting(self, X: Any, screened: Any) -> Rule:
         """Return the rule that has set aside the fees of screenings whose results are not in.
@@ -241,9 +247,11 @@ class Rule:
                 "awaiting must know these applicants again later. Fit with applicant_id."
             )
         ledger, tickets = arrivals.period.ledger, arrivals.tickets
-        new = arrivals.mask(screened) & ~ledger.awaits(tickets) & ~ledger.has_counted(tickets)
+        new = arrivals.mask(screened) & ~ledger.knows(tickets.own)
+        new[new] = ~pd.Index(tickets.own[new]).duplicated()
         fees = arrivals.pool.screening_totals(new * 1.0, len(ledger.arrived))
-        return self._priced(arrivals.period, ledger.with_screenings(tickets[new], fees))
+        ledger = ledger.with_screenings(tickets.own[new], tickets.loose[new], fees)
+        return self._priced(arrivals.period, ledger)
 
     def _priced(self, period: Period, ledger: Ledger) -> Rule:
         later, shortfall = period.repriced(ledger)

@@ -5,26 +5,51 @@ from __future__ import annotations
 import hashlib
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from .._identity import spelling
+from .._arrivals import Ledger
+from .._identity import key, loose, spelling
+from .._phrases import listing
 from .._validation import Array, Seed, as_count, draw_seed
 from ._applicants import Applicants
 
 _BITS = 52  # so that a ticket survives being stored as a float, as in JSON
 
 
-def tickets_of(pool: Applicants, arrived: float) -> Array:
-    """Give each row a ticket: by its id, or else by its columns, its label and when it came."""
-    if pool.ids is not None:
-        return _hashed(map(spelling, pool.ids.tolist()))
-    seen: Counter[tuple[float, str]] = Counter()
-    cases = []
-    for case in zip(pool.fingerprints().tolist(), map(str, pool.table.frame.index), strict=True):
-        cases.append(f"{case} {seen[case]} {arrived:.0f}")
-        seen[case] += 1
-    return _hashed(cases)
+class Tickets(NamedTuple):
+    """Each row's ticket, and the one that it shares with ids that differ only in case or zeros."""
+
+    own: Array
+    loose: Array
+
+    @classmethod
+    def of(cls, pool: Applicants, ledger: Ledger) -> Tickets:
+        """Know each row by its id, or else by its columns, its label and when it came."""
+        if pool.ids is None:
+            tickets = _hashed(_cases(pool, ledger.arrived.sum()))
+            return cls(tickets, tickets)
+        ids = list(map(spelling, pool.ids.tolist()))
+        tickets = _hashed(ids)
+        if (keys := list(map(key, ids))) != ids:  # 0.2.0 booked an id with all that cannot be seen
+            tickets = np.where(ledger.knows(tickets), tickets, _hashed(keys))
+        return cls(tickets, _hashed(map(loose, ids)))
+
+    def check_spellings(self, ledger: Ledger, labels: pd.Index) -> None:
+        """Refuse an id that may be a known one, respelled. It would be charged again."""
+        wrong = ~ledger.knows(self.own) & ledger.knows_the_like_of(self.loose)
+        if len(self.own) > 1:
+            wrong |= pd.Index(self.loose).duplicated() & ~pd.Index(self.own).duplicated()
+        if wrong.any():
+            raise ValueError(
+                f"{wrong.sum():,} value(s) of applicant_id differ from a known one only in case, "
+                f"spacing or leading zeros, such as {listing(labels[wrong], 5)}. Spell them as "
+                "they "
+                "first came: read a file's ids as text. If they are other people, give them ids "
+                "that differ by more."
+            )
 
 
 def draws(tickets: Array, random_state: Seed, purpose: str) -> Array:
@@ -34,6 +59,13 @@ def draws(tickets: Array, random_state: Seed, purpose: str) -> Array:
         as_count(random_state, "random_state", minimum=0) if is_whole else draw_seed(random_state)
     )
     return _hashed(f"{purpose} {seed} {ticket}" for ticket in tickets.tolist()) / 2**_BITS
+
+
+def _cases(pool: Applicants, arrived: float) -> Iterable[str]:
+    seen: Counter[tuple[float, str]] = Counter()
+    for case in zip(pool.fingerprints().tolist(), map(str, pool.index), strict=True):
+        yield f"{case} {seen[case]} {arrived:.0f}"
+        seen[case] += 1
 
 
 def _hashed(texts: Iterable[str]) -> Array:

@@ -15,7 +15,7 @@ from .._validation import Array
 from ..distributions._access import tail_at
 from ..exceptions import InfeasibleError, SolverError
 from ._ledger import Ledger
-from ._queue import served
+from ._queue import funded_in_turn, served
 from ._tariff import Tariff
 
 _ALWAYS_EXPECTED = 0.01  # of a period's applicants, however many have come already
@@ -97,14 +97,17 @@ class Period:
         uses = pool.amounts(nothing, _AS_GOOD_AS_SPENT * funded, wanted * 1.0)
         return paid | served(self._caps, self._room, pool.part, wanted, needs, uses)
 
-    def allocate(self, pool: Pool, wanted: Array, unpaid: Array) -> Array:
-        """Mark those of the `wanted` whom the caps allow, once the `unpaid` fees are met."""
-        if not wanted.any():
-            return wanted
-        nothing = np.zeros(len(pool))
-        caps, needs = self._caps, pool.amounts(nothing, wanted * 1.0, nothing)
-        room = self._room + caps.supplied(pool.screening_totals(unpaid * 1.0, caps.n_parts))
-        return served(caps, room, pool.part, wanted, needs, needs)
+    def allocate(self, pool: Pool, wanted: Array, unpaid: Array) -> tuple[Array, Array]:
+        """Mark those of the `wanted` whom the caps allow, once the `unpaid` fees are met.
+
+        Also mark everyone for whom there was room when their turn came.
+        """
+        nothing, caps, room = np.zeros(len(pool)), self._caps, self._room
+        if unpaid.any():
+            room = room + caps.supplied(pool.screening_totals(unpaid * 1.0, caps.n_parts))
+        return funded_in_turn(
+            caps, room, pool.part, wanted, pool.amounts(nothing, nothing + 1, nothing)
+        )
 
     def caps_passed(self, totals: Amounts) -> Array:
         """Return by how much some totals pass each row that is a cap."""

@@ -32,3 +32,21 @@ def served(
             entries = slice(used.indptr[i], used.indptr[i + 1])
             room[used.indices[entries]] -= used.data[entries]
     return result
+
+
+def funded_in_turn(
+    caps: Limits, room: Array, part: Array, wanted: Array, awards: Amounts
+) -> tuple[Array, Array]:
+    """Mark the `wanted` who are served, and all whose award would have fitted at their turn."""
+    everyone, rounding = np.ones(len(part), dtype=bool), ROUNDING * np.abs(caps.required)
+    if (-caps.supplied(awards.summed_by(part, caps.n_parts)) <= room + rounding).all():
+        return wanted, everyone
+    funded = served(caps, room, part, wanted, awards * wanted, awards * wanted)
+    needed, fits = -caps.columns(awards, part).tocsr(), everyone
+    for i, left in enumerate(room + rounding):
+        entries = slice(needed.indptr[i], needed.indptr[i + 1])
+        order = np.argsort(needed.indices[entries])
+        rows, amounts = needed.indices[entries][order], needed.data[entries][order]
+        used = amounts * funded[rows]
+        fits[rows] &= amounts <= np.maximum(left - (np.cumsum(used) - used), 0)
+    return funded, fits

@@ -15,7 +15,7 @@ from ._period import Period
 from ._tariff import SHARES, Tariff
 
 
-def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str, str]) -> None:
+def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str, Any]) -> None:
     """Write a period, with the marks of the model and the terms that its prices are for."""
     header, arrays = _storage.stored(period.reference, period.opening)
     ledger, tariff = period.ledger, period.tariff
@@ -24,26 +24,33 @@ def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str,
         "totals": ledger.totals.array,
         "counted": ledger.counted,
         "awaiting": ledger.awaiting,
+        "respelled": ledger.respelled,
         "current_rules": np.array([_storage.table_of(x) for x in tariff.bracket.sides]),
         "tie_shares": np.array([getattr(tariff, name) for name in SHARES]),
     }
     _archive.write(path, header | {"format": "skscreen-rule", "made_by": made_by}, arrays)
 
 
-def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict[str, str]]:
+def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict[str, Any]]:
     """Undo `save_period`."""
 
-    def parse(archive: Archive) -> tuple[Period, dict[str, str]]:
+    def parse(archive: Archive) -> tuple[Period, dict[str, Any]]:
         reference, opening = _storage.restored(archive)
         n, shares = len(reference.groups), archive["tie_shares"]
         ledger = Ledger(
-            archive["arrived"], Amounts(archive["totals"]), archive["counted"], archive["awaiting"]
+            archive["arrived"],
+            Amounts(archive["totals"]),
+            archive["counted"],
+            archive["awaiting"],
+            archive["respelled"] if "respelled" in archive.arrays else np.zeros(0, dtype=np.int64),
         )
         if not (
             (ledger.arrived.shape, ledger.totals.array.shape) == ((n,), (len(Amount), n))
             and np.isfinite(ledger.totals.array).all()
             and ledger.arrived.sum() == len(ledger.counted)
-            and all((np.diff(x) > 0).all() for x in (ledger.counted, ledger.awaiting))
+            and all(
+                (np.diff(x) > 0).all() for x in (ledger.counted, ledger.awaiting, ledger.respelled)
+            )
             and shares.shape == (len(SHARES), n)
         ):
             raise ImpossibleError("its running totals do not fit together")
