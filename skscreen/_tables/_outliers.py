@@ -14,9 +14,10 @@ _FALSE_ALARMS = 1 / 1_000  # for each table that is checked
 _TAIL_ROWS = 20  # of the pilot, which show how slowly a tail thins out
 _ORIGIN = 0.1  # the quantile, at the other end, from which a tail is measured
 # Widths of the pilot's range, by which a cell must pass it. A few distinct values show no tail.
-_MARGIN, _COARSE_MARGIN, _FEW_VALUES = 1, 10, 20
+_MARGIN, _COARSE_MARGIN, _FEW_VALUES = 2, 10, 20
 # A code such as 99 need not be far, since few true values would land on just that number.
 _CODE_MARGIN, _CODE_CHANCE = 0.25, 1 / 1_000
+_ZERO_MARGIN = 0.75  # zero is a true value more often than 99 is
 _NEXT_TO_ZERO = 0.1  # of the lowest value. It stands for zero on a logarithmic scale
 
 
@@ -95,7 +96,8 @@ class Extent:
     def _are_codes(self, cells: Array, gap: Array, chance: Array) -> Array:
         """Mark the likes of 0, -1 and 999."""
         is_first_minus = (cells < 0) & (self.low >= 0)
-        is_apart = (gap > _CODE_MARGIN * (self.high - self.low)) & (chance < _CODE_CHANCE)
+        margin = np.where(cells == 0, _ZERO_MARGIN, _CODE_MARGIN)
+        is_apart = (gap > margin * (self.high - self.low)) & (chance < _CODE_CHANCE)
         whole = np.unique(cells[(is_first_minus | is_apart) & (cells % 1 == 0)])
         codes = [x for x in whole.tolist() if x in (0, -1) or looks_like_a_code(abs(x))]
         is_code = np.isin(cells, codes)
