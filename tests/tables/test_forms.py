@@ -1,11 +1,13 @@
 """One table, written in many ordinary ways, gives one plan or a message that names the column."""
 
 import warnings
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from babel.dates import format_date
 from numpy.testing import assert_allclose
 
 from tests.people import people, simple
@@ -124,3 +126,63 @@ def test_any_other_form_gets_a_message_that_names_the_column(name, change, seed)
         warnings.simplefilter("error")
         with pytest.raises((ValueError, UserWarning), match=f"Column '{name}'"):
             plan_in_another_form(np.random.default_rng(seed), {name: change})
+
+
+def foreign(form):
+    return lambda column: column.map(form, na_action="ignore").astype(object)
+
+
+def in_digits(zero):
+    return lambda value: f"{value:.0f}".translate({48 + i: ord(zero) + i for i in range(10)})
+
+
+ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
+# The reader was written for none of these. Each keeps all that the tidy column says.
+STRANGE = {
+    "score": [
+        *map(foreign, ("{:.0f} \u20ae".format, "approx. {:.0f}".format, "[{:.0f}]".format)),
+        *map(foreign, ("{:.0f}/850".format, "{:.2e} u".format, "=ROUND({:.0f})".format)),
+        *map(
+            foreign,
+            (in_digits("\u0e50"), in_digits("\uff10"), lambda x: f"{x // 100:.0f}h{x % 100:02.0f}"),
+        ),
+        foreign(lambda x: f'{{"value": {x:.0f}}}'),
+        foreign(lambda x: f"{x:.0f}".encode()),
+        foreign(lambda x: (x,)),
+        foreign(Fraction),
+        lambda column: column.astype("category"),
+    ],
+    "opened": [
+        *(as_text(form, None) for form in ("%Y-%j", "%G-W%V-%u", "%d|%m|%Y", "%Y_%m_%d")),
+        *(as_text(form, None) for form in ("day %j of %Y", "%y%m%dZ")),
+        foreign(lambda x: f"/Date({x.value // 10**6})/"),
+        foreign(lambda x: f"{x.day}.{ROMAN[x.month - 1]}.{x.year}"),
+        foreign(lambda x: format_date(x, "full", "fi")),
+        foreign(lambda x: format_date(x, "medium", "vi")),
+        foreign(lambda x: format_date(x, "long", "th")),
+        foreign(lambda x: x.value // 10**9),
+    ],
+    "job": [foreign("\u2060{}\u00ad".format), foreign(lambda x: x[::-1] + "\U0001f600")],
+    "owner": [foreign({True: "s\xed", False: "no"}.get), foreign({True: "\u2713", False: ""}.get)],
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "form"), [(name, i) for name, forms in STRANGE.items() for i in range(len(forms))]
+)
+@pytest.mark.parametrize("where", ["pilot and pool", "pool alone"])
+def test_a_form_that_nobody_foresaw_gives_the_plan_or_names_the_column(name, form, where, expected):
+    rng = np.random.default_rng([form, len(name), len(where)])
+    others = draw({x: FAITHFUL[x] for x in ("job", "owner") if x != name}, rng)
+    strange = others | {name: STRANGE[name][form]}
+    pilot, rows = write(PILOT, others if where == "pool alone" else strange, rng)
+    pool, order = write(POOL, strange, rng)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        try:
+            found, said = simple().fit(pilot, OUTCOME[rows]).predict(pool)[np.argsort(order)], ""
+        except (ValueError, TypeError, UserWarning) as error:
+            found, said = np.nan, str(error)
+    # A flag and two levels are penalised a little differently.
+    is_clean = np.abs(found - expected).mean() < (0.05 if name == "owner" else 1e-5)
+    assert is_clean or f"olumn '{name}'" in said
