@@ -19,7 +19,6 @@ from .._tables._codes import looks_like_a_code
 from .._tables._columns import Numbers
 from .._tables._drift import is_stuck
 from .._tables._evidence import cells_in_words
-from .._tables._gaps import Weights, checked_weights, split_weights
 from .._tables._people import read_ids
 from .._tables._schema import Rows
 from .._tables._table import Table
@@ -121,11 +120,6 @@ class Applicants:
         """Read how many applicants each row stands for, if that is given."""
         weights = by_id(weights, self.table.index, self.ids, "sample_weight")
         return None if weights is None else read_weights(weights, self.table)
-
-    def read_pilot_weights(self, weights: Any, seen: Array) -> Weights:
-        """Read weights as `fit` does, for rows of which some have outcomes."""
-        weights = by_id(weights, self.table.index, self.ids, "sample_weight")
-        return split_weights(checked_weights(weights, self.table, seen), seen)
 
     def estimates_of_y(self, results: Results) -> Array:
         """Return each row's estimate of y after screening, or NaN."""

@@ -183,7 +183,14 @@ class ScreeningAllocator(BaseEstimator):
         self.memory = memory
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        funding_chance: Any = None,
+    ) -> Self:
         """Learn from the pilot.
 
         Parameters
@@ -195,10 +202,13 @@ class ScreeningAllocator(BaseEstimator):
             only on what is in X. Without `screening_features`, the result of screening, with NaN
             for none.
         sample_weight : array-like of shape (n,), optional
-            Corrects a stratified pilot: one over each row's chance of being in it. Or, where y
-            has gaps, one over each row's known chance of being funded.
+            Corrects a stratified pilot: one over each row's chance of being in it.
         groups : array-like of shape (n,), optional
             scikit-learn's groups, such as households: rows that share one stay in one fold.
+        funding_chance : array-like of shape (n,) or float, optional
+            Each row's chance of having been funded, where that is known. It may be NaN for the
+            declined. Without it, a `sample_weight` of 0 or NaN for all the declined says that the
+            other weights are one over that chance.
 
         Returns
         -------
@@ -208,11 +218,12 @@ class ScreeningAllocator(BaseEstimator):
         -----
         PilotWarning
             If the pilot is too thin to say what a plan will earn, a screenable group has few
-            screened rows, y seems to be misdescribed, people seem to repeat, or a column looks like
-            an identifier or gives away the outcome.
+            screened rows, y seems to be misdescribed, the newest outcomes are missing or
+            better, people seem to repeat, or a column seems to be misread, looks like an identifier
+            or gives away the outcome.
         """
         table = Table.read(X, "pilot")
-        self._fitted = fit(Parameters.of(self), table, y, sample_weight, groups)
+        self._fitted = fit(Parameters.of(self), table, y, sample_weight, groups, funding_chance)
         if self._learned_from is not None:
             ids = read_ids(table, self._fitted.model.roles.applicant_id)
             self._learned_from = Acquaintance(ids)
@@ -423,7 +434,7 @@ class ScreeningAllocator(BaseEstimator):
             return Revealed.of(utility, pool.table.index, pool.fingerprints())
         return RevealedById.of(utility, pool.ids, pool.fingerprints())
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, funding_chance: Any = None) -> float:
         """Return the utility per applicant that the plan really earns on these rows.
 
         Each row is screened with its probability and charged for that. What remains of the
@@ -437,14 +448,16 @@ class ScreeningAllocator(BaseEstimator):
             Held-out rows, with their screening columns filled.
         y : array-like of shape (n,)
             As in :meth:`fit`.
-        sample_weight : array-like of shape (n,), optional
+        sample_weight, funding_chance : array-like of shape (n,), optional
             As in :meth:`fit`.
 
         Returns
         -------
         float
         """
-        return float(trial_of(self, X, y, sample_weight).with_screening.utility.mean())
+        return float(
+            trial_of(self, X, y, sample_weight, funding_chance).with_screening.utility.mean()
+        )
 
     def _read(self, X: Any, *, may_have_new_groups: bool = False) -> Applicants:
         fitted, parameters = fitted_of(self), Parameters.of(self)
@@ -484,6 +497,7 @@ def trial_of(
     X: Any,
     y: Any,
     sample_weight: Any = None,
+    funding_chance: Any = None,
     *,
     may_have_new_groups: bool = False,
 ) -> Trial:
@@ -492,4 +506,4 @@ def trial_of(
     # `evaluate`, which allows new groups, makes sound folds of its own.
     if allocator._learned_from is not None and not may_have_new_groups:
         warn_of_a_misleading_fold(pool, allocator._learned_from)
-    return trial_on(pool, y, sample_weight)
+    return trial_on(pool, y, sample_weight, funding_chance)

@@ -21,7 +21,7 @@ from .._problem._base import rows_of
 from .._stored_labels import Labels
 from .._tables import _terms
 from .._tables._cells import numbers_in
-from .._tables._gaps import checked_weights, split_weights
+from .._tables._gaps import Sampling
 from .._tables._people import read_clusters, read_ids
 from .._tables._roles import Roles, resolve_read_as
 from .._tables._table import Table
@@ -59,7 +59,14 @@ def fitted_of(allocator: BaseEstimator) -> Fitted:
     return allocator._fitted
 
 
-def fit(parameters: Parameters, table: Table, y: Any, sample_weight: Any, groups: Any) -> Fitted:
+def fit(
+    parameters: Parameters,
+    table: Table,
+    y: Any,
+    sample_weight: Any,
+    groups: Any,
+    funding_chance: Any,
+) -> Fitted:
     """Check the parameters against a pilot, and learn from it."""
     roles = Roles.of(
         table,
@@ -82,7 +89,12 @@ def fit(parameters: Parameters, table: Table, y: Any, sample_weight: Any, groups
     values = target.read(y, complete=False)
     # Without screening columns, a gap in y is no unfunded applicant but an unscreened one.
     seen = ~np.isnan(values) if roles.revealed else np.ones(len(values), dtype=bool)
-    weight = checked_weights(by_id(sample_weight, table.index, ids, "sample_weight"), table, seen)
+    sampling = Sampling.read(sample_weight, funding_chance, table, ids, seen)
+    if not roles.revealed and np.ptp(sampling.funding_chance):
+        raise ValueError(
+            "funding_chance needs screening_features. Without those, y is the result of screening, "
+            "which does not depend on funding. To weigh the rows, pass sample_weight."
+        )
     cluster = read_clusters(table, ids, groups)
 
     pilot = Pilot(
@@ -92,7 +104,7 @@ def fit(parameters: Parameters, table: Table, y: Any, sample_weight: Any, groups
         y=values,
         as_utility=target.as_utility,
         classes=target.classes,
-        weights=split_weights(weight, seen),
+        weights=sampling.weights(seen),
         group=group,
         labels=pilots.labels,
         cluster=cluster,

@@ -7,6 +7,7 @@ import numpy as np
 from .._identity import is_fresh
 from .._problem._base import has_totals
 from .._results import Trial, solve_for_a_trial
+from .._tables._gaps import Sampling
 from .._tables._people import Acquaintance
 from .._warnings import warn
 from ..exceptions import PilotWarning
@@ -14,7 +15,7 @@ from ._applicants import Applicants
 from ._stating import read_pool, state
 
 
-def trial_on(pool: Applicants, y: object, sample_weight: object) -> Trial:
+def trial_on(pool: Applicants, y: object, sample_weight: object, funding_chance: object) -> Trial:
     """Make the plan for these rows, and put it beside what happened to them."""
     worth = pool.worth
     outcome = pool.read_y(y, complete=not pool.roles.revealed)
@@ -22,8 +23,8 @@ def trial_on(pool: Applicants, y: object, sample_weight: object) -> Trial:
         raise ValueError(
             "Input y contains NaN in every row, so there is nothing to judge a plan by."
         )
-    weights = pool.read_pilot_weights(sample_weight, seen)
-    of_row = None if sample_weight is None else weights.of_row
+    weights = Sampling.read(sample_weight, funding_chance, pool.table, pool.ids, seen).weights(seen)
+    of_row = None if sample_weight is None and funding_chance is None else weights.of_row
     problem = state(read_pool(pool), of_row, is_sample=True)
     result = pool.estimates_of_y(pool.results(None, "Scoring")) if pool.roles.revealed else outcome
     plan = solve_for_a_trial(problem, **pool.parameters.solver_options)

@@ -5,10 +5,14 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from .._identity import check_order
+from .._arrays import ratio
+from .._identity import by_id, check_order
 from .._tolerances import TINY
-from .._validation import Array, check_length, to_floats
+from .._validation import Array, check_length, require, to_floats
+from .._warnings import warn
+from ..exceptions import PilotWarning
 from ._table import Table
 from ._target import read_weights
 
@@ -16,34 +20,69 @@ _BY_CHANCE = 4  # standard errors, within which a sum of weights is the number o
 
 
 class Weights(NamedTuple):
-    """Each has a mean of 1, or is zero where it does not apply."""
+    """Each has a mean of 1."""
 
     of_row: Array  # how many applicants the row stands for
     of_outcome: Array  # how many its outcome stands for, the unfunded among them included
 
 
-def checked_weights(sample_weight: Any, table: Table, seen: Array) -> Array:
-    """Check the weights as they are. One over a chance of zero is fine where nothing was seen."""
-    if sample_weight is not None and not seen.all():
-        check_order(sample_weight, table.index, "sample_weight", "X")
-        sample_weight = to_floats(sample_weight, "sample_weight")
-        check_length(sample_weight, len(table), "sample_weight")
-        sample_weight[~seen & ~np.isfinite(sample_weight)] = 0
-    return read_weights(sample_weight, table)
+class Sampling(NamedTuple):
+    """How the rows came to be in the pilot, and to have outcomes. Any part of it says the same."""
+
+    sample_weight: Array
+    funding_chance: Array
+
+    @classmethod
+    def read(
+        cls,
+        sample_weight: Any,
+        funding_chance: Any,
+        table: Table,
+        ids: pd.Index | None,
+        seen: Array,
+    ) -> Sampling:
+        """Check the user's two arguments. Without the second, the first may hold it."""
+        weight = by_id(sample_weight, table.index, ids, "sample_weight")
+        if funding_chance is not None:
+            chance = by_id(funding_chance, table.index, ids, "funding_chance", partial=True)
+            return cls(read_weights(weight, table), _checked_chances(chance, table, seen))
+        if weight is not None and not seen.all():
+            weight = _floats(weight, table, "sample_weight")
+            weight[~seen & ~np.isfinite(weight)] = 0  # one over a chance of zero is fine there
+        weight, ones = read_weights(weight, table), np.ones(len(table))
+        if not _undo_funding(weight, seen):
+            return cls(weight, ones)
+        if weight[~seen].any() and np.ptp(weight):
+            warn(
+                "sample_weight was read as one over each row's chance of having been funded. Pass "
+                "that chance as funding_chance instead. If these are sampling weights, pass "
+                "funding_chance beside them: one number will do, if the chances are not known.",
+                PilotWarning,
+            )
+        least = weight[seen & (weight > 0)].min(initial=weight.max())  # their scale does not matter
+        return cls(1.0 * (~seen | (weight > 0)), ratio(least * ones, weight * seen, 1))
+
+    def weights(self, seen: Array) -> Weights:
+        """Weigh the rows, and the outcomes among them that were `seen`."""
+        of_outcome = ratio(seen * self.sample_weight, np.nan_to_num(self.funding_chance), 0)
+        # With no gaps, the declined were left out, and the funded stand for them in every way.
+        of_row = of_outcome if seen.all() else self.sample_weight
+        return Weights(of_row / of_row.mean(), of_outcome / (of_outcome.mean() or 1))
 
 
-def split_weights(weight: Array, seen: Array) -> Weights:
-    """Read checked weights as sampling weights, or as one over the chance of being funded."""
-    of_row = np.ones(len(weight)) if _undo_funding(weight, seen) else weight
-    return Weights(of_row / of_row.mean(), seen * weight / weight.mean())
+def _floats(values: Any, table: Table, name: str) -> Array:
+    check_order(values, table.index, name, "X")
+    array = to_floats(values, name)
+    check_length(array, len(table), name)
+    return array
 
 
-def settled_weights(weight: Array, seen: Array) -> Array:
-    """Put checked weights in a form that any part of the pilot reads as the whole does."""
-    if seen.all():
-        return weight
-    # Below 1, they cannot be one over a chance.
-    return weight * seen if _undo_funding(weight, seen) else weight / weight.max()
+def _checked_chances(values: Any, table: Table, seen: Array) -> Array:
+    is_one = np.ndim(values) == 0
+    chance = _floats([values] * len(table) if is_one else values, table, "funding_chance")
+    require(~(chance < 0) & ~(chance > 1), chance, "funding_chance", "from 0 to 1")
+    require(~seen | (chance > 0), chance, "funding_chance", "above 0 where y has an outcome")
+    return chance
 
 
 def _undo_funding(weight: Array, seen: Array) -> bool:

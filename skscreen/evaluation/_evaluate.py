@@ -13,7 +13,7 @@ from .._allocator._estimator import ScreeningAllocator
 from .._identity import by_id
 from .._labels import group_index
 from .._parallel import run_jobs
-from .._tables._gaps import checked_weights, settled_weights
+from .._tables._gaps import Sampling
 from .._tables._people import read_clusters, read_ids, split_rows
 from .._tables._table import Table
 from .._tables._target import read_y
@@ -33,6 +33,7 @@ def evaluate(
     *,
     cv: Any = 5,
     sample_weight: Any = None,
+    funding_chance: Any = None,
     groups: Any = None,
     n_bootstrap: int = 2_000,
     confidence: float = 0.95,
@@ -53,8 +54,8 @@ def evaluate(
         The pilot, as in :meth:`ScreeningAllocator.fit`.
     cv : int, splitter, list of splits or "prefit", default=5
         An int gives shuffled folds. "prefit" judges a fitted allocator on all of X.
-    sample_weight : array-like of shape (n,), optional
-        Used in fitting and in judging.
+    sample_weight, funding_chance : array-like of shape (n,), optional
+        As in :meth:`ScreeningAllocator.fit`. They are used in fitting and in judging.
     groups : array-like of shape (n,), optional
         scikit-learn's groups, such as households. Rows that share one, or share an
         `applicant_id`, stay in one fold and are resampled together.
@@ -91,7 +92,7 @@ def evaluate(
     check_confidence(confidence)
     n_bootstrap = as_count(n_bootstrap, "n_bootstrap", minimum=2)
     rng = as_generator(random_state)
-    judge = _judge_of(allocator, X, y, sample_weight, groups)
+    judge = _judge_of(allocator, X, y, sample_weight, funding_chance, groups)
     options: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose}
     if isinstance(cv, str) and cv == "prefit":
         folds = [judge.prefit()]
@@ -109,18 +110,23 @@ def evaluate(
     )
 
 
-def _judge_of(estimator: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -> Judge:
+def _judge_of(
+    estimator: Any, X: Any, y: Any, sample_weight: Any, funding_chance: Any, groups: Any
+) -> Judge:
     """Read the pilot as `fit` would, so that its rows can be dealt out by position."""
     table = Table.read(X, "pilot")
     allocators = list[ScreeningAllocator]()
     sized = with_pool_size(estimator, len(table), allocators)
     ids = read_ids(table, _id_column(allocators, table))
     y = read_y(by_id(y, table.index, ids, "y"), table)
-    weight = by_id(sample_weight, table.index, ids, "sample_weight")
-    if weight is not None:
+    weights = {}
+    if sample_weight is not None or funding_chance is not None:
+        # Read once, so that no fold reads them in another way.
         seen = ~pd.isna(y)
-        weight = settled_weights(checked_weights(weight, table, seen), seen)
-    return Judge(sized, table, y, weight, read_clusters(table, ids, groups))
+        weights = Sampling.read(sample_weight, funding_chance, table, ids, seen)._asdict()
+        if funding_chance is None and seen.all():
+            del weights["funding_chance"]
+    return Judge(sized, table, y, weights, read_clusters(table, ids, groups))
 
 
 def _cross_validated(

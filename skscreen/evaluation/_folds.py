@@ -53,7 +53,7 @@ class Judge:
     estimator: Any
     table: Table
     y: Array
-    weight: Array | None
+    weights: dict[str, Array]  # by the names that `fit` and `score` take
     cluster: Array | None
 
     def prefit(self) -> Fold:
@@ -64,8 +64,8 @@ class Judge:
     def fold(self, train: Array, test: Array, next_test: Array | None) -> Fold:
         """Fit a copy on some rows, and judge it on others."""
         estimator = clone(self.estimator)
-        extras = (None if x is None else x[train] for x in (self.weight, self.cluster))
-        fit_through(estimator, self.table.rows(train), self.y[train], *extras)
+        cluster = None if self.cluster is None else self.cluster[train]
+        fit_through(estimator, self.table.rows(train), self.y[train], self._weights(train), cluster)
         # Among many small groups, some are in one fold alone.
         trial, on_next = self._trial(estimator, test, may_have_new_groups=True), None
         if next_test is not None:
@@ -75,8 +75,11 @@ class Judge:
 
     def _trial(self, estimator: Any, rows: Array, *, may_have_new_groups: bool) -> Trial:
         allocator, X = unwrap(estimator, self.table.rows(rows))
-        weight = None if self.weight is None else self.weight[rows]
-        return trial_of(allocator, X, self.y[rows], weight, may_have_new_groups=may_have_new_groups)
+        y, weights = self.y[rows], self._weights(rows)
+        return trial_of(allocator, X, y, **weights, may_have_new_groups=may_have_new_groups)
+
+    def _weights(self, rows: Array) -> dict[str, Array]:
+        return {name: values[rows] for name, values in self.weights.items()}
 
 
 def _fold(rows: Array, trial: Trial, on_next: Sums | None) -> Fold:

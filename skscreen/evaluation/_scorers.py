@@ -25,17 +25,20 @@ class Scorer:
     figure: Callable[[Trial], float]
     group: Any = None
 
-    def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def __call__(
+        self, estimator: Any, X: Any, y: Any, sample_weight: Any = None, funding_chance: Any = None
+    ) -> float:
         """Score a fitted allocator on held-out rows."""
         allocator, X = unwrap(estimator, X)
         if self.group is not None:
             fitted_of(allocator).groups.select(self.group, "The scorer names the group")
-        return float(self.figure(trial_of(allocator, X, y, sample_weight)))
+        return float(self.figure(trial_of(allocator, X, y, sample_weight, funding_chance)))
 
     def get_metadata_routing(self) -> MetadataRequest:
-        """Ask for the weights, when metadata routing is on."""
+        """Ask for the weights and the chances of funding, when metadata routing is on."""
         request = MetadataRequest(owner=self.name)
-        request.score.add_request(param="sample_weight", alias=True)
+        for name in ("sample_weight", "funding_chance"):
+            request.score.add_request(param=name, alias=True)
         return request
 
     def _accept_sample_weight(self) -> bool:

@@ -54,7 +54,7 @@ def with_pool_size(value: Any, n: int, found: list[ScreeningAllocator]) -> Any:
 
 
 def fit_through(
-    estimator: Any, X: Any, y: Array, weight: Array | None, cluster: Array | None
+    estimator: Any, X: Any, y: Array, weights: dict[str, Array], cluster: Array | None
 ) -> None:
     """Fit, so that weights and clusters reach the allocator whether routing is off or on."""
     prefix, inner, parameters = "", estimator, {}
@@ -69,8 +69,7 @@ def fit_through(
             inner, in_search = inner.estimator, True
         else:  # a placeholder, which the search's grid fills
             break
-    if weight is not None:
-        parameters[f"{prefix}sample_weight"] = weight
+    parameters |= {f"{prefix}{name}": values for name, values in weights.items()}
     if cluster is not None and not in_search:  # a search keeps "groups" for its own splitter
         parameters[f"{prefix}groups"] = cluster
     with config_context(**{"enable_metadata_routing": False} if parameters else {}):

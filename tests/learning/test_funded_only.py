@@ -1,15 +1,20 @@
 """Pilots that have outcomes only for those who were funded."""
 
+import functools
+
 import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy.special import expit
 from scipy.stats import spearmanr
+from sklearn import config_context
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 from benchmarks.worlds import WORLDS
-from skscreen import PilotWarning, evaluate
+from skscreen import PilotWarning, evaluate, gain_scorer
 from tests.people import POOL, TRUTH, baseline, people, simple
 
 X, y, _ = people(3_000, 2)
@@ -18,11 +23,15 @@ FUNDING = expit(0.5 + 1.5 * X["record"].to_numpy())
 FUNDED = np.random.default_rng(0).random(len(X)) < FUNDING
 SEEN = np.where(FUNDED, y, np.nan)
 WEIGHTS = {
-    "none": None,
+    "none": {},
+    "chances": {"funding_chance": FUNDING},
+    "chances of the funded": {"funding_chance": np.where(FUNDED, FUNDING, np.nan)},
+    "empty for the rest": {"sample_weight": np.where(FUNDED, 7 / FUNDING, np.nan)},
+}
+INFERRED = {
     "for all": 1 / FUNDING,
     "for the funded": np.where(FUNDED, 1 / FUNDING, 1),
     "scaled": 7 * np.where(FUNDED, 1 / FUNDING, 1),
-    "empty for the rest": np.where(FUNDED, 1 / FUNDING, np.nan),
 }
 
 
@@ -37,13 +46,13 @@ def full():
 
 @pytest.mark.parametrize("weights", WEIGHTS.values(), ids=WEIGHTS)
 def test_every_row_is_used(full, weights):
-    allocator = simple().fit(X, SEEN, weights)
+    allocator = simple().fit(X, SEEN, **weights)
     assert allocator.score(POOL, TRUTH) > 0.99 * full.score(POOL, TRUTH)
     assert allocator.problem(POOL).distribution.mean.mean() == pytest.approx(
         1_200 * TRUTH.mean() - 200, abs=35
     )
     assert allocator.diagnostics_["pilot_size"].item() == len(X)
-    assert full.score(X, SEEN, weights) == pytest.approx(full.score(X, y), rel=0.03)
+    assert full.score(X, SEEN, **weights) == pytest.approx(full.score(X, y), rel=0.03)
 
 
 def test_the_default_learner_keeps_its_promise_where_dropping_rows_does_not():
@@ -101,11 +110,79 @@ def test_each_fold_reads_the_weights_as_the_whole_pilot_does():
     lopsided = np.arange(len(X)) < np.flatnonzero(FUNDED)[900]
     lopsided &= FUNDED | (X["shoe"].to_numpy() > 43)
     cv = [(np.flatnonzero(~lopsided), np.flatnonzero(lopsided))]
-    found = [
-        evaluate(simple(), X, SEEN, sample_weight=WEIGHTS[name], cv=cv, n_bootstrap=2).overall
-        for name in ("for all", "empty for the rest")
-    ]
-    assert found[0]["earned"] == pytest.approx(found[1]["earned"])
+    judge = functools.partial(evaluate, simple(), X, SEEN, cv=cv, n_bootstrap=2)
+    with pytest.warns(PilotWarning, match="funding_chance") as caught:
+        inferred = judge(sample_weight=INFERRED["for all"]).overall["earned"]
+    assert len(caught) == 1
+    for name in ("chances", "empty for the rest"):
+        assert judge(**WEIGHTS[name]).overall["earned"] == pytest.approx(inferred)
+
+
+@pytest.mark.parametrize("weights", INFERRED.values(), ids=INFERRED)
+def test_chances_inside_sample_weight_still_count_and_name_the_argument(full, weights):
+    with pytest.warns(PilotWarning, match="Pass that chance as funding_chance"):
+        fitted = simple().fit(X, SEEN, weights)
+    assert_allclose(fitted.reveal(POOL), simple().fit(X, SEEN, **WEIGHTS["chances"]).reveal(POOL))
+    with pytest.warns(PilotWarning, match="funding_chance"):
+        assert full.score(X, SEEN, weights) == pytest.approx(full.score(X, SEEN, None, FUNDING))
+
+
+def test_beside_funding_chance_a_weight_is_a_number_of_copies(full):
+    weights = np.where(FUNDED, np.round(1 / FUNDING), 1).clip(max=5)
+    copies = np.repeat(np.arange(len(X)), weights.astype(int))
+    for chance in (FUNDING, np.full(len(X), 0.5)):
+        expected = full.score(X.iloc[copies], SEEN[copies], funding_chance=chance[copies])
+        assert full.score(X, SEEN, weights, chance) == pytest.approx(expected, rel=5e-3)
+    assert full.score(X, SEEN, weights, 0.5) == pytest.approx(full.score(X, SEEN, 9 * weights, 1))
+
+
+def test_the_funded_alone_stand_for_everyone_by_their_chances(full):
+    found = full.score(X[FUNDED], y[FUNDED], funding_chance=FUNDING[FUNDED])
+    assert found == pytest.approx(full.score(X, y), rel=0.03)
+
+
+def test_a_routed_search_hands_funding_chance_to_fit_and_to_the_scorers():
+    fold = [(np.arange(1_500), np.arange(1_500, 3_000))]
+    with config_context(enable_metadata_routing=True):
+        allocator = simple().set_fit_request(funding_chance=True)
+        routed = {"scoring": gain_scorer(), "params": {"funding_chance": FUNDING}}
+        (found,) = cross_val_score(allocator, X, SEEN, cv=fold, **routed)
+    fitted = simple().fit(X[:1_500], SEEN[:1_500], funding_chance=FUNDING[:1_500])
+    assert found == gain_scorer()(fitted, X[1_500:], SEEN[1_500:], None, FUNDING[1_500:])
+
+
+@pytest.mark.parametrize(
+    ("chance", "message"),
+    [
+        (1 / FUNDING, "from 0 to 1"),
+        (0, "above 0 where y has"),
+        (FUNDING[1:], "shape"),
+        ("p", "numbers"),
+    ],
+)
+def test_impossible_chances_are_refused(chance, message):
+    with pytest.raises(ValueError, match=f"funding_chance .*{message}"):
+        simple().fit(X, SEEN, funding_chance=chance)
+
+
+@pytest.mark.parametrize("role", ["feature", "ignored", "index"])
+@pytest.mark.parametrize(("term", "running"), [(24, np.nan), (24, 1), (6, np.nan), (48, 1)])
+def test_loans_that_are_still_running_are_named_by_their_date(term, running, role):
+    rng = np.random.default_rng(0)
+    months, fails_at = rng.uniform(0, 48, len(X)), rng.uniform(0, term, len(X))
+    issued = pd.Timestamp("2026-01-01") - pd.to_timedelta((30 * months).round(), unit="D")
+    pilot = X.set_axis(issued) if role == "index" else X.assign(issued=issued.strftime("%d/%m/%Y"))
+    allocator = simple(ignore_features=["issued"] * (role == "ignored"))
+    allocator.fit(pilot, SEEN)
+    finding = "better outcomes" if running == 1 else "no outcome"
+    with pytest.warns(PilotWarning, match=f"By (column 'issued'|the index), .*{finding}"):
+        allocator.fit(pilot, np.where((months < term) & (y | (fails_at > months)), running, y))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_date_that_foretells_the_outcome_is_no_running_loan(sign):
+    born = pd.Timestamp("1980-01-01") + pd.to_timedelta(sign * 40 * (X["score"] - 650), unit="D")
+    simple().fit(X.assign(score=born), y)
 
 
 def test_rows_with_neither_a_result_nor_an_outcome_are_not_dropped_in_silence():
