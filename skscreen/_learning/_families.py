@@ -159,7 +159,8 @@ def choose_family(
     if name == "auto":
         if len(result) < _WINDOW // 4 or not std.any():
             return parametric
-        cutoffs, advantage = np.quantile(result, _SHARES_DECLINED), 0.0
+        # A mass of equal results, such as no damage, is no place for a cutoff.
+        cutoffs, advantage = np.quantile(np.unique(result), _SHARES_DECLINED), 0.0
         for fold in np.unique(sample.fold):
             test = sample.fold == fold
             for sign, family in ((1, parametric), (-1, empirical(sample.train[fold]))):

@@ -11,6 +11,7 @@ from sklearn.linear_model import (
     LinearRegression,
     LogisticRegression,
     PoissonRegressor,
+    Ridge,
     RidgeClassifier,
 )
 from sklearn.model_selection import KFold, ShuffleSplit
@@ -338,3 +339,21 @@ def test_a_group_with_no_results_in_y_borrows_too():
         allocator.fit(X, np.where(X["group"] == "new", np.nan, y))
     std = allocator.problem(X).distribution.std
     assert std[:100].mean() == pytest.approx(std[100:].mean(), rel=0.1)
+
+
+def test_results_that_are_mostly_zero_are_not_taken_for_normal():
+    """Four in five have no damage, and a plan's cutoff lies among the others."""
+
+    def draw(n, rng):
+        form = rng.normal(size=(n, 1))
+        return form, (rng.random(n) < expit(form[:, 0] - 1.6)) * rng.lognormal(6, 0.8, n)
+
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(4):
+        (X, need), (pool, _) = draw(1_500, rng), draw(2_000, rng)
+        fitted = ScreeningAllocator(estimator=Ridge(), cv=2, random_state=0).fit(X, need)
+        assert fitted.distribution_ == "empirical"
+        ratios.append(
+            fitted.problem(pool).distribution.tail(600)[1].mean() / np.mean(need * (need > 600))
+        )
+    assert np.mean(ratios) == pytest.approx(1, abs=0.15)
