@@ -30,6 +30,7 @@ _TYPES = {
     "mapping": _Codec(dict, lambda x: encode(list(x.items())), lambda x: dict(decode(x))),
     "timestamp": _Codec(datetime.datetime, lambda x: x.isoformat(), pd.Timestamp),
     "date": _Codec(datetime.date, lambda x: x.isoformat(), datetime.date.fromisoformat),
+    "time": _Codec(datetime.time, lambda x: x.isoformat(), datetime.time.fromisoformat),
     "timedelta": _Codec(datetime.timedelta, lambda x: pd.Timedelta(x).isoformat(), pd.Timedelta),
     "period": _Codec(
         pd.Period,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skscreen import Plan, __version__
+from skscreen import Plan
 from tests.record_release import CONSTRAINTS, decisions, signatures
 
 RELEASE = Path(__file__).parent / "data" / "release-0.1.0"
@@ -45,9 +45,6 @@ def test_version_1_plans_decide_as_they_did(path, saved_again, tmp_path):
             assert_allclose(values, recorded[f"{name}/{key}"], rtol=1e-12, err_msg=key)
 
 
-def test_an_allocator_pickled_by_another_version_is_refused(fitted):
-    later = pickle.dumps(fitted).replace(__version__.encode(), b"9" * len(__version__))
-    first_release = b"cskscreen._allocator\nScreeningAllocator\n."
-    for stored in (later, first_release):
-        with pytest.raises(pickle.UnpicklingError, match="Fit it again on its pilot"):
-            pickle.loads(stored)
+def test_an_allocator_pickled_by_the_first_release_is_refused():
+    with pytest.raises(pickle.UnpicklingError, match="Fit it again on its pilot"):
+        pickle.loads(b"cskscreen._allocator\nScreeningAllocator\n.")

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._identity import by_id, lookalikes
-from .._learning._grouping import Membership
-from .._learning._model import Results
-from .._learning._pool_check import PoolCheck
+from .._model._grouping import Membership
+from .._model._model import Model, Results
+from .._model._pool_check import PoolCheck
 from .._phrases import listing
 from .._tables import _terms
 from .._tables._codes import looks_like_a_code
@@ -26,7 +26,6 @@ from .._tables._target import read_weights, read_y
 from .._validation import Array
 from .._warnings import warn
 from ..exceptions import PoolWarning
-from ._fitted import Fitted
 from ._parameters import AMOUNTS, Parameters
 
 
@@ -45,17 +44,17 @@ class Applicants:
     """Each column is read once, and only when it is needed."""
 
     def __init__(
-        self, X: Any, fitted: Fitted, parameters: Parameters, *, may_have_new_groups: bool = False
+        self, X: Any, model: Model, parameters: Parameters, *, may_have_new_groups: bool = False
     ) -> None:
-        self.fitted, self.parameters, self.model = fitted, parameters, fitted.model
+        self.model, self.parameters = model, parameters
         self.roles = roles = self.model.roles
-        self.may_have_new_groups = may_have_new_groups or fitted.takes_new_groups(parameters)
+        self.may_have_new_groups = may_have_new_groups or parameters.takes_new_groups(roles)
         self.table = Table.read(X).matched(roles.columns, roles.withheld, roles.unneeded)
         self.codes, groups = _terms.read_groups(self.table, roles.groups)
         self.groups = _terms.as_in_the_pilot(
-            groups, fitted.groups, may_be_new=self.may_have_new_groups
+            groups, model.groups, may_be_new=self.may_have_new_groups
         )
-        number = fitted.groups.numbers
+        number = model.groups.numbers
         reported = np.array([number.get(label, len(number)) for label in self.groups.labels])
         of_groups = Membership(reported, self.model.grouping.number(self.groups.labels))
         self.group = of_groups[self.codes]
@@ -100,7 +99,7 @@ class Applicants:
     @cached_property
     def worth(self) -> Worth:
         """The `utility`, read off the table."""
-        if self.fitted.target.as_utility != (self.parameters.utility is None):
+        if self.model.target.as_utility != (self.parameters.utility is None):
             raise ValueError("utility changed what y means since fit. Fit again.")
         if self.parameters.utility is None:
             return Worth(0.0, 1.0)
@@ -114,7 +113,7 @@ class Applicants:
     def read_y(self, y: Any, *, complete: bool) -> Array:
         """Read outcomes or results for these rows, as the pilot's y was read."""
         y = by_id(y, self.table.index, self.ids, "y", partial=not complete)
-        return self.fitted.target.read(read_y(y, self.table), complete=complete)
+        return self.model.target.read(read_y(y, self.table), complete=complete)
 
     def read_weights(self, weights: Any) -> Array | None:
         """Read how many applicants each row stands for, if that is given."""

@@ -3,31 +3,34 @@
 from __future__ import annotations
 
 import copy
+import os
 from collections.abc import Hashable, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, BinaryIO, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from .._learning._models import unfitted_copy
-from .._learning._pool_check import comparison_table
+from .._files import replacing
+from .._learning._estimators._fitting import unfitted_copy
+from .._model._file import dumped, loaded
+from .._model._model import Model
+from .._model._pool_check import comparison_table
 from .._problem import Problem
 from .._problem._base import Constraint
 from .._results import Plan, Revealed, RevealedById, Trial, solve
 from .._tables._people import Acquaintance, read_ids
 from .._tables._table import Table
 from .._validation import Array, Seed, as_count
-from .._version import __version__
 from ._applicants import Applicants
 from ._explain import explanation
-from ._fitted import fit, fitted_of
+from ._fitting import fit, model_of
 from ._parameters import Parameters
 from ._rule import Rule, rule_for
 from ._stating import read_pool, state, warn_of_a_tiny_pool, warn_of_doubts
+from ._storing import pickled, storable, unpickled
 from ._trials import trial_on, warn_of_a_misleading_fold
-from ._versions import refusal
 
 
 class ScreeningAllocator(BaseEstimator):
@@ -103,6 +106,10 @@ class ScreeningAllocator(BaseEstimator):
         calibration, the learned spread, and whether screening is informative and significant.
     distribution_ : str
         The family in use.
+    estimators_ : dict
+        The fitted copies of `estimator`, under ``"before"`` and ``"after"`` screening, and with
+        outcomes only for the funded, ``"funding"`` and ``"refinement"``. A copy that earned no
+        share in the estimates is left out. With the default learner it is empty.
     groups_ : list
         The pilot's groups.
     n_features_in_ : int
@@ -223,32 +230,38 @@ class ScreeningAllocator(BaseEstimator):
             or gives away the outcome.
         """
         table = Table.read(X, "pilot")
-        self._fitted = fit(Parameters.of(self), table, y, sample_weight, groups, funding_chance)
+        self._keep(fit(Parameters.of(self), table, y, sample_weight, groups, funding_chance))
         if self._learned_from is not None:
-            ids = read_ids(table, self._fitted.model.roles.applicant_id)
-            self._learned_from = Acquaintance(ids)
-        self.distribution_ = self._fitted.model.family.name
-        self.n_features_in_ = table.frame.shape[1]
-        self.__dict__.pop("feature_names_in_", None)
-        if table.named:
-            self.feature_names_in_ = np.array(list(table.frame), dtype=object)
+            self._learned_from = Acquaintance(read_ids(table, self._model.roles.applicant_id))
         return self
+
+    def _keep(self, model: Model) -> None:
+        self._model, columns = model, model.roles.columns
+        self.distribution_, self.n_features_in_ = model.family.name, len(columns)
+        self.__dict__.pop("feature_names_in_", None)
+        if any(isinstance(name, str) for name in columns):
+            self.feature_names_in_ = np.array(columns, dtype=object)
+
+    @property
+    def estimators_(self) -> dict[str, Any]:
+        """The fitted copies of `estimator` that the estimates rest on, by stage."""
+        return model_of(self).estimators()
 
     @property
     def groups_(self) -> list[Hashable]:
         """The pilot's groups."""
-        return list(fitted_of(self).labels.values)
+        return list(model_of(self).labels.values)
 
     @property
     def columns_(self) -> pd.DataFrame:
         """How each column of the pilot was read."""
-        return fitted_of(self).model.schema.describe()
+        return model_of(self).schema.describe()
 
     @property
     def diagnostics_(self) -> pd.DataFrame:
         """How far the pilot can be trusted, group by group."""
-        fitted = fitted_of(self)
-        return pd.DataFrame(fitted.model.diagnostics, index=fitted.groups.index(), copy=True)
+        model = model_of(self)
+        return pd.DataFrame(model.diagnostics, index=model.groups.index(), copy=True)
 
     def problem(self, X: Any, sample_weight: Any = None) -> Problem:
         """State the problem for a pool.
@@ -426,7 +439,7 @@ class ScreeningAllocator(BaseEstimator):
             If a column or a cell that matters is unlike the pilot's, in the rows that have a
             result, or if a screening column is stuck at one value.
         """
-        if fitted_of(self).model.roles.applicant_id is not None and not len(X):  # nobody answered
+        if model_of(self).roles.applicant_id is not None and not len(X):  # nobody answered
             return pd.Series([], dtype=float, name="revealed")
         pool = self._read(X)
         utility = pool.worth(pool.revealed(None, y, "reveal", pool.roles.features))
@@ -459,20 +472,92 @@ class ScreeningAllocator(BaseEstimator):
             trial_of(self, X, y, sample_weight, funding_chance).with_screening.utility.mean()
         )
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the parameters and the fit to one ``.npz``, atomically and with no pickle.
+
+        The default learner and scikit-learn's linear models become plain arrays, which open under
+        any scikit-learn. Any other `estimator` goes in through skops.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Used as given; no suffix is added.
+
+        Raises
+        ------
+        ValueError
+            If a cost or a utility is a callable, or skops cannot bring the estimator back.
+
+        Examples
+        --------
+        >>> import os, tempfile
+        >>> X = pd.DataFrame({"income": np.random.default_rng(0).normal(50, 10, 200)})
+        >>> allocator = ScreeningAllocator(budget=20).fit(X, np.sin(X["income"] / 10))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     allocator.save(path := os.path.join(folder, "model.npz"))
+        ...     ScreeningAllocator.load(path)
+        ScreeningAllocator(budget=20)
+        """
+        content = model_file_of(self)
+        with replacing(path) as file:
+            file.write(content)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], trusted: Sequence[Any] | None = ()) -> Self:
+        """Read an allocator that :meth:`save` wrote, in this release or an earlier one.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+        trusted : list of str or type, default=()
+            As in ``skops.io.load``: the types in your own estimator that skops does not trust by
+            itself. The error lists them. Give them only for a file whose source you know.
+
+        Returns
+        -------
+        ScreeningAllocator
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged, no model, from a newer skscreen or not trusted, or if its
+            estimator answers otherwise under the libraries at hand.
+
+        Examples
+        --------
+        >>> ScreeningAllocator.load("model.npz").plan(pool)  # doctest: +SKIP
+        """
+        if isinstance(trusted, bool | str):
+            raise TypeError(f"trusted must be a list of types or of their names, got {trusted!r}.")
+        with open(path, "rb") as file:
+            return cls._from_file(file, repr(os.fspath(path)), list(trusted or ()))
+
+    @classmethod
+    def _from_file(cls, file: BinaryIO, name: str, trusted: Sequence[Any]) -> Self:
+        def make(model: Model, parameters: dict[str, Any]) -> Any:
+            allocator = cls(**parameters)
+            Parameters.of(allocator)
+            allocator._keep(model)
+            return allocator
+
+        return loaded(file, name, trusted, make)
+
     def _read(self, X: Any, *, may_have_new_groups: bool = False) -> Applicants:
-        fitted, parameters = fitted_of(self), Parameters.of(self)
-        return Applicants(X, fitted, parameters, may_have_new_groups=may_have_new_groups)
+        model, parameters = model_of(self), Parameters.of(self)
+        return Applicants(X, model, parameters, may_have_new_groups=may_have_new_groups)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__() | {"_skscreen_version": __version__}
-        state.pop("_learned_from", None)
-        return state
+        return pickled(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if (version := state.pop("_skscreen_version")) != __version__ and "_fitted" in state:
-            raise refusal(version)
-        super().__setstate__(state)
+        # An earlier release lacks the newer parameters.
+        super().__setstate__(vars(ScreeningAllocator()) | unpickled(state))
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
 
     def __sklearn_clone__(self) -> Self:
         bare = copy.copy(self)
@@ -482,7 +567,7 @@ class ScreeningAllocator(BaseEstimator):
         return new
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_fitted")
+        return hasattr(self, "_model")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -490,6 +575,12 @@ class ScreeningAllocator(BaseEstimator):
         inputs = tags.input_tags
         inputs.allow_nan = inputs.string = inputs.categorical = True
         return tags
+
+
+def model_file_of(allocator: ScreeningAllocator) -> bytes:
+    """Return what `save` writes."""
+    model = model_of(allocator)
+    return dumped(model, storable(allocator.__dict__, Parameters.of(allocator), model))
 
 
 def trial_of(

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._learning._model import Results
-from .._learning._typical import SHARES
+from .._model._model import Results
+from .._model._typical import SHARES
+from .._model._what_if import WhatIf
 from .._tables._cells import is_filled
-from .._tables._schema import Rows
 from .._tolerances import GAP
 from .._validation import Array, to_floats
 from ._applicants import Applicants
@@ -44,38 +44,32 @@ def explanation(pool: Applicants, top: int) -> pd.DataFrame:
 
 
 class _WhatIf:
-    """The rows' estimates, with one column changed. Those with results are estimated on them."""
-
     def __init__(self, pool: Applicants, results: Results | None) -> None:
-        self.pool, self.model, self.results = pool, pool.model, results
-        self.without = np.setdiff1d(
-            np.arange(len(pool)), [] if results is None else results.positions
+        self.pool, self.model = pool, pool.model
+        at = np.zeros(0, dtype=int) if results is None else results.positions
+        without = np.setdiff1d(np.arange(len(pool)), at)
+        self.parts = (
+            [(without, WhatIf(pool.model, pool.known[without], screened=False))]
+            if len(without)
+            else []
         )
-        self.rows, self.actual = pool.known[self.without], np.empty(len(pool))
+        if results is not None and len(at):
+            self.parts.append((at, WhatIf(pool.model, results.rows, screened=True)))
         self.actual = self.estimates(None, None)
 
     def estimates(self, name: Hashable, cell: Any) -> Array:
         """Return the estimates if every row had this cell, on the working scale."""
-        estimate, group = self.actual.copy(), self._groups(name, cell)
-        if len(self.without) and name not in self.model.roles.revealed:
-            nobody = np.zeros(len(self.without), dtype=bool)
-            rows = self._changed(self.rows, name, cell)
-            estimate[self.without] = self.model.estimate(rows, group[self.without], nobody)[0]
-        if self.results is not None:
-            at = self.results.positions
-            rows = self._changed(self.results.rows, name, cell)
-            estimate[at] = self.model.estimate_after(rows, group[at])
+        estimate, group = np.empty(len(self.pool)), self._groups(name, cell)
+        for at, what_if in self.parts:
+            cells = (
+                None
+                if name is None
+                else what_if.cells(
+                    {name: self.model.types[name].column_of([cell])}, np.zeros(len(at), dtype=int)
+                )
+            )
+            estimate[at] = what_if.estimates(cells, group[at])
         return estimate
-
-    def _changed(self, rows: Rows, name: Hashable, cell: Any) -> Rows:
-        if name is None:
-            return rows
-        one = self.model.types[name].column_of([cell]).rename(name)
-        everyone = np.zeros(len(rows), int)
-        read = self.model.schema.read(one.to_frame(), [name]).values
-        raw = rows.raw.copy(deep=False)
-        raw[name] = one.array.take(everyone)
-        return Rows(raw, rows.values | {key: x[everyone] for key, x in read.items()})
 
     def _groups(self, name: Hashable, cell: Any) -> Array:
         """Return the rows' calibration groups, which a group column changes too."""

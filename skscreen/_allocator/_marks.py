@@ -2,29 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
 from typing import Any
 
 import numpy as np
 
+from .._model._model import Model
 from .._validation import plain
-from ._fitted import Fitted
 from ._parameters import Parameters
 
 _TERMS = ("screening_cost", "allocation_cost", "response_rate", "utility", "screenable")
 
 
-def marks_of(fitted: Fitted, parameters: Parameters) -> dict[str, str]:
-    """Describe a fitted allocator. Any refit that differs moves some estimate of its pilot."""
-    model = fitted.model
-    estimates = np.r_[model.held_out.mean, model.held_out.std, model.held_out.result]
-    digest = hashlib.sha256(estimates.tobytes() + repr(model.roles).encode()).hexdigest()
-    return {"model": digest} | {name: _described(getattr(parameters, name)) for name in _TERMS}
+def marks_of(model: Model, parameters: Parameters) -> dict[str, str]:
+    """Describe a fitted allocator."""
+    return {"model": model.mark} | {name: _described(getattr(parameters, name)) for name in _TERMS}
 
 
-def check_marks(saved: dict[str, str], fitted: Fitted, parameters: Parameters) -> None:
+def check_marks(saved: dict[str, str], model: Model, parameters: Parameters) -> None:
     """Refuse an allocator that would give other estimates or costs than the saved prices had."""
-    for name, mark in marks_of(fitted, parameters).items():
+    for name, mark in marks_of(model, parameters).items():
         if saved.get(name) == mark:
             continue
         if name == "model":

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from .._learning._families import FAMILIES
+from .._model._families import FAMILIES
 from .._phrases import listing
 from .._problem._base import Constraint, check_constraints, names_groups
 from .._problem._problem import check_budget
 from .._solver import check_solver
+from .._tables._roles import Roles
 from .._validation import Seed, as_flag, as_number
 
 AMOUNTS = ("screening_cost", "allocation_cost", "response_rate")
@@ -105,6 +106,11 @@ class Parameters:
     def names_groups(self) -> bool:
         """Whether a constraint, or `screenable`, is on some groups and not on others."""
         return names_groups(self.constraints) or not isinstance(self.screenable, str | int | None)
+
+    def takes_new_groups(self, roles: Roles) -> bool:
+        """Tell whether nothing names the groups and no model sees them, so none is misspelled."""
+        is_unseen = bool(roles.groups) and set(roles.groups) <= set(roles.hidden)
+        return is_unseen and not self.names_groups
 
     @property
     def solver_options(self) -> dict[str, Any]:

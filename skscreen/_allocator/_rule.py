@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 from .._arrivals import Ledger, Period, load_period, save_period
 from .._arrivals._tables import cutoff_table, limit_table, warn_of_trouble
 from .._identity import align
+from .._model._model import Model
 from .._phrases import listing
 from .._problem import Pool, problem_from, statement_of
 from .._problem._base import names_groups
@@ -22,7 +23,7 @@ from .._results._surprises import ENOUGH_RESULTS, warn_of_surprises
 from .._validation import Array, Seed, as_mask
 from ._applicants import Applicants
 from ._entries import Entries, Verdicts, table_of
-from ._fitted import Fitted, fitted_of
+from ._fitting import model_of
 from ._marks import check_marks, marks_of
 from ._parameters import Parameters
 from ._stating import for_a_period, read_pool, warn_of_doubts
@@ -74,8 +75,8 @@ class Rule:
     (50, True)
     """
 
-    def __init__(self, fitted: Fitted, parameters: Parameters, period: Period) -> None:
-        self._fitted, self._parameters, self._period = fitted, parameters, period
+    def __init__(self, model: Model, parameters: Parameters, period: Period) -> None:
+        self._model, self._parameters, self._period = model, parameters, period
 
     @property
     def arrived(self) -> int:
@@ -89,7 +90,7 @@ class Rule:
         return None if budget is None else budget - float(self._period.ledger.totals.cost.sum())
 
     def _table(self, X: Any) -> Applicants:
-        return Applicants(X, self._fitted, self._parameters)
+        return Applicants(X, self._model, self._parameters)
 
     def _read(self, table: Applicants, *, spread: bool, chosen: bool) -> _Arrivals:
         tickets = Tickets.of(table, self._period.ledger)
@@ -211,7 +212,7 @@ class Rule:
         codes, labels = entries.groups(
             self._period.reference.groups,
             are_named=names_groups(parameters.constraints),
-            may_be_new=self._fitted.takes_new_groups(parameters),
+            may_be_new=parameters.takes_new_groups(self._model.roles),
         )
         tickets.check_spellings(ledger, entries.frame.index)
         again = ledger.has_counted(tickets.own) | pd.Index(tickets.own).duplicated()
@@ -256,7 +257,7 @@ class Rule:
     def _priced(self, period: Period, ledger: Ledger) -> Rule:
         later, shortfall = period.repriced(ledger)
         warn_of_trouble(period, later, shortfall)
-        return Rule(self._fitted, self._parameters, later)
+        return Rule(self._model, self._parameters, later)
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each group.
@@ -291,7 +292,7 @@ class Rule:
         path : str or path-like
             Used as given; no suffix is added.
         """
-        save_period(self._period, path, marks_of(self._fitted, self._parameters))
+        save_period(self._period, path, marks_of(self._model, self._parameters))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], allocator: BaseEstimator) -> Rule:
@@ -313,10 +314,10 @@ class Rule:
         ValueError
             If the file is damaged or no rule, or was made with another fitted model or other costs.
         """
-        fitted, parameters = fitted_of(allocator), Parameters.of(allocator)
+        model, parameters = model_of(allocator), Parameters.of(allocator)
         period, marks = load_period(path, parameters.solver)
-        check_marks(marks, fitted, parameters)
-        return cls(fitted, replace(parameters, constraints=period.reference.constraints), period)
+        check_marks(marks, model, parameters)
+        return cls(model, replace(parameters, constraints=period.reference.constraints), period)
 
     def _printed(self) -> tuple[str, list[pd.DataFrame]]:
         left = "" if self.budget_left is None else f", {number(self.budget_left)} left to spend"
@@ -337,4 +338,4 @@ def rule_for(recent: Applicants) -> Rule:
     solver = recent.parameters.solver
     plan = solve(problem_from(for_a_period(recent)), solver=solver)
     period = Period.opened(statement_of(plan.problem), solution_of(plan), solver)
-    return Rule(recent.fitted, recent.parameters, period)
+    return Rule(recent.model, recent.parameters, period)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import is_repeated
-from .._learning._links import Link
-from .._learning._model import Results
-from .._learning._pool_check import PoolCheck
+from .._model._links import Link
+from .._model._model import Results
+from .._model._pool_check import PoolCheck
 from .._problem import Evidence, Groups, Pool, Problem, Statement, problem_from, statement_of
 from .._problem._base import fitted_to, rows_of
 from .._problem._problem import pool_terms
@@ -51,7 +51,7 @@ def read_pool(pool: Applicants, *, spread: bool = True) -> Read:
         roles.label(pool.parameters.screenable),
         pool.codes,
         pool.groups,
-        pool.fitted.groups,
+        pool.model.groups,
         roles.withheld,
     )
     amounts: dict[str, Any] = {name: pool.amount(name) for name in AMOUNTS}
@@ -92,7 +92,7 @@ def state(read: Read, weights: Array | None, *, is_sample: bool = False) -> Prob
     pool, statement = read.table, _without_limits(read, weights)
     budget, constraints = pool.parameters.budget, pool.parameters.constraints
     if not pool.may_have_new_groups:
-        rows_of(constraints, pool.fitted.groups)  # a group that the pilot lacks too is misspelled
+        rows_of(constraints, pool.model.groups)  # a group that the pilot lacks too is misspelled
     size = float(np.sum(statement.groups.sizes))
     factor, evidence = size / (pool.parameters.pool_size or size), statement.evidence
     if is_sample and evidence is not None:
@@ -110,7 +110,7 @@ def for_a_period(pool: Applicants) -> Statement:
     read, parameters = read_pool(pool), pool.parameters
     warn_of_doubts(pool, read.checks())
     each = np.broadcast_to((parameters.pool_size or len(pool)) / len(pool), len(pool))
-    statement = _without_limits(read, each).with_groups(pool.fitted.labels.values)
+    statement = _without_limits(read, each).with_groups(pool.model.labels.values)
     return replace(statement, budget=parameters.budget, constraints=parameters.constraints)
 
 
@@ -157,7 +157,7 @@ def _evidence(read: Read) -> Evidence:
     if read.on_file is not None:
         on_file[read.on_file.positions] = True
     model, number = pool.model, pool.groups.numbers
-    renumbered = np.array([number.get(label, -1) for label in pool.fitted.labels.values])
+    renumbered = np.array([number.get(label, -1) for label in pool.model.labels.values])
     slope = np.asarray(pool.worth.slope)
     slope = slope[:1] if slope.ndim and is_repeated(slope) else slope
     return Evidence(

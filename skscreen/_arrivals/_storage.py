@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import _archive
+from .._archive import Archive, ImpossibleError
 from .._problem import Amount, Amounts, Bracket
-from .._results import _archive, _storage
-from .._results._archive import Archive, ImpossibleError
+from .._results import _storage
 from ._ledger import Ledger
 from ._period import Period
 from ._tariff import SHARES, Tariff

@@ -1,1 +1,1 @@
-"""From checked columns to distributions: cross-fitting, calibration and families."""
+"""From a pilot to a model. `_learn.py` has the steps, in order."""

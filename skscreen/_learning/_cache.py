@@ -9,14 +9,14 @@ from typing import Any
 import cloudpickle
 from sklearn.utils.validation import check_memory
 
+from .._model._model import Model
 from .._warnings import warn
 from ._digest import digest, environment
 from ._learn import learn
-from ._model import PilotModel
 from ._pilot import Pilot
 
 
-def learn_once(pilot: Pilot, memory: Any, *, n_jobs: int | None, verbose: int) -> PilotModel:
+def learn_once(pilot: Pilot, memory: Any, *, n_jobs: int | None, verbose: int) -> Model:
     """Learn, or fetch what the same code learned from the same pilot with the same settings."""
     if memory is None:
         return learn(pilot, n_jobs=n_jobs, verbose=verbose)

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
+from .._model._feeds import EncodedFeed, RawFeed
+from .._model._inputs import Inputs
+from .._model._links import Link
 from .._tables._encoding import Encoder
 from .._tables._schema import Schema
 from .._tables._types import RawType
 from .._validation import Array
-from . import _forms, _frozen, _settings
-from ._crossfit import Learner
-from ._defaults import NOTHING, for_outcomes, for_results
-from ._feeds import EncodedFeed, RawFeed
-from ._forms import Form
-from ._inputs import Inputs
-from ._links import Link
-from ._models import Model, is_frozen, unfitted_copy, weight_parameter
+from ._blending._crossfit import Learner
+from ._builtin._menu import NOTHING, for_outcomes, for_results
+from ._estimators import _forms, _frozen, _settings
+from ._estimators._fitting import OwnModel, is_frozen, unfitted_copy, weight_parameter
+from ._estimators._forms import Form
+from ._estimators._layout import encoded_feed
 from ._pilot import Sample
 
 _PROBED_ROWS = 500  # on which a frozen score is asked which columns it reads
@@ -53,12 +54,14 @@ class Candidates:
         columns, as_array = _frozen.columns_taken(self.estimator, roles)
         feed = RawFeed(self.schema, self.types, columns, as_array=as_array)
         rows = np.flatnonzero(screened)[:_PROBED_ROWS]
-        probe = Model(self.estimator, feed).fit(self.link, inputs[rows], sample[rows])
+        probe = OwnModel(self.estimator, feed).fit(self.link, inputs[rows], sample[rows])
         read = _frozen.columns_read(probe, self.link, inputs[rows], columns)
         defaults = for_outcomes(self.link, sample.y, self.seed, after=after)
         if after != any(name in roles.revealed for name in read):
             return defaults
-        frozen = Model(self.estimator, feed if after else replace(feed, unrevealed=roles.revealed))
+        frozen = OwnModel(
+            self.estimator, feed if after else replace(feed, unrevealed=roles.revealed)
+        )
         # Screening would get the credit for any known column that the score leaves out.
         complete = after or set(roles.known) - set(roles.groups) <= set(read)
         return [frozen] if complete else [frozen, *defaults]
@@ -75,7 +78,7 @@ class Candidates:
             return [self._unfitted(encoder, after=False)]
         return [NOTHING]  # the user's first estimate keeps its form, and is only recalibrated
 
-    def _unfitted(self, encoder: Encoder, after: bool) -> Model:
+    def _unfitted(self, encoder: Encoder, after: bool) -> OwnModel:
         roles, estimator = self.schema.roles, unfitted_copy(self.estimator)
         changes: dict[str, Any] = {
             path: self.seed
@@ -87,7 +90,7 @@ class Candidates:
             _settings.check_positions(estimator, roles)
             feed = RawFeed(self.schema, self.types, roles.features, [] if after else roles.revealed)
         else:
-            feed = EncodedFeed.of(
+            feed = encoded_feed(
                 encoder,
                 roles.features if after else roles.known,
                 self.form,
@@ -96,7 +99,7 @@ class Candidates:
             )
             changes |= _settings.restated(estimator, roles, feed.slots)
         estimator.set_params(**changes)
-        return Model(estimator, feed, units=self.units, classes=self.classes)
+        return OwnModel(estimator, feed, units=self.units, classes=self.classes)
 
 
 def check_estimator(estimator: Any) -> None:

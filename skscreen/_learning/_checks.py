@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._identity import factorize
+from .._model._grouping import ENOUGH_ROWS
 from .._phrases import listing
 from .._problem import PilotRecord
 from .._tables import _suspects
@@ -18,9 +19,8 @@ from .._tables._schema import Rows, Schema
 from .._tables._windows import unfinished_outcomes
 from .._tolerances import TINY
 from .._validation import Array
-from ._calibration import ENOUGH_ROWS
-from ._forms import Form, passed_untouched, settings
-from ._models import is_frozen, weight_parameter
+from ._estimators._fitting import is_frozen, weight_parameter
+from ._estimators._forms import Form, passed_untouched, settings
 from ._pilot import Pilot
 
 _FEWEST_RESULTS, _FEWEST_OF_A_KIND = 10, 3
@@ -69,7 +69,7 @@ def doubts(
     if roles.revealed:
         yield from _about_rows_left_out(pilot, len(rows))
         yield from _suspects.placeholder_results(schema, rows)
-        yield from unfinished_outcomes(schema, rows, y, is_chance=not pilot.as_utility)
+        yield from unfinished_outcomes(schema, rows, y, is_chance=not pilot.target.as_utility)
     people_known = pilot.cluster is not None
     inferred = set(read) - read_as.keys()
     yield from _suspects.suspect_columns(
@@ -118,7 +118,7 @@ def _about_y(pilot: Pilot, y: Array) -> Iterator[str]:
             "name the columns that screening reveals in screening_features."
         )
     # A loss that many share is no code, so only nines count here.
-    apart = values_apart(y) if pilot.as_utility else []
+    apart = values_apart(y) if pilot.target.as_utility else []
     if codes := [x for x in apart if looks_like_a_code(abs(x))]:
         yield (
             f"y holds {listing(codes)}, far from its other values. It counts as a utility. If it "

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._labels import members_of
+from .._model._grouping import ENOUGH_ROWS
+from .._model._links import Link, Scale
 from .._problem import PilotRecord
 from .._validation import Array
-from ._calibration import ENOUGH_ROWS
-from ._links import Link, Scale
 
 _ROWS_IN_A_BIN, _MOST_BINS = 100, 5  # for the calibration error
 

@@ -6,27 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._model._grouping import Membership
+from .._model._inputs import Inputs
+from .._model._links import Link
+from .._model._model import HeldOut, Model, mark_of
+from .._model._scorers import EstimatorError
+from .._model._stages import After, Refinement, Spread
+from .._model._typical import Typical
+from .._stored_labels import Labels
 from .._tables._encoding import Encoder
 from .._validation import Array
-from . import _forms
-from ._calibration import Base, Footing, Hurdle
+from ._blending._calibration import Base, Footing, Hurdle
+from ._blending._crossfit import CrossFit
 from ._candidates import check_estimator
 from ._checks import too_thin
-from ._crossfit import Fitted
 from ._diagnostics import diagnose
-from ._earlier_policy import earlier_score, for_new_rows
-from ._families import choose_family
-from ._forms import Form
-from ._grouping import Membership
-from ._inputs import Inputs
-from ._links import Link
-from ._model import After, HeldOut, PilotModel, Refinement
-from ._models import EstimatorError, is_frozen
+from ._estimators import _forms
+from ._estimators._fitting import is_frozen
+from ._estimators._forms import Form
+from ._funding import earlier_score, for_new_rows
 from ._pilot import Pilot, Sample
 from ._record import record_of
-from ._spread import Spread, fit_spread
+from ._shapes import choose_family
+from ._spreading import fit_spread
 from ._study import Study, profile
-from ._typical import Typical
 
 # A weak first estimate still ranks applicants, but trusting it too far funds them unscreened.
 _HURDLE_BEFORE = Hurdle(least=1, doubt=12)
@@ -37,7 +40,7 @@ _HURDLE_AFTER = Hurdle(least=4.5)
 _HURDLE_BORNE_OUT = Hurdle(least=1)
 
 
-def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
+def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> Model:
     """Learn with the user's estimator on the form of the table that the manual gives it."""
     if np.isnan(pilot.y).all():
         raise ValueError("Input y contains NaN in every row: the pilot has nothing to learn from.")
@@ -66,7 +69,7 @@ def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> PilotModel:
         return replace(model, notes=[note, *model.notes])
 
 
-def _learn(study: Study) -> PilotModel:
+def _learn(study: Study) -> Model:
     pilot, link, screened = study.pilot, study.link, study.screened
     encoder, inputs, before = _before_screening(study)
     after, results, checked_results = _after_screening(study, before)
@@ -82,7 +85,9 @@ def _learn(study: Study) -> PilotModel:
     # diagnostics, but would bias a plan's interval.
     checked_mean = link.inverse(before.checked + score - before.score)
     checked = replace(record, before=checked_mean, after=checked_results)
-    return PilotModel(
+    group = Membership(study.reported, study.sample.group)[screened]
+    held_out = HeldOut(group, mean[screened], std[screened], results.y, results.weight)
+    return Model(
         schema=study.schema,
         types=study.candidates.types,
         profile=profile(study),
@@ -95,23 +100,23 @@ def _learn(study: Study) -> PilotModel:
         spread=spread,
         family=family,
         diagnostics=diagnose(study.scale, checked, std, len(pilot.labels)),
-        held_out=HeldOut(
-            Membership(study.reported, study.sample.group)[screened],
-            mean[screened],
-            std[screened],
-            results.y,
-            results.weight,
-        ),
+        held_out=held_out,
         record=record,
         typical=Typical.of(study.schema, study.rows, record),
         notes=[*study.notes, *too_thin(record, link.is_binary(study.sample.y[study.seen]))],
+        target=pilot.target,
+        labels=Labels(pilot.labels),
+        sizes=np.bincount(pilot.group, minlength=len(pilot.labels)),
+        mark=mark_of(held_out, pilot.roles),
     )
 
 
-def _before_screening(study: Study) -> tuple[Encoder, Inputs, Fitted]:
+def _before_screening(study: Study) -> tuple[Encoder, Inputs, CrossFit]:
     """Step 1: learn y from the known columns."""
     known, seen = set(study.pilot.roles.known), study.seen
-    encoder = Encoder(study.schema, study.rows, [name for name in study.columns if name in known])
+    encoder = Encoder.fit(
+        study.schema, study.rows, [name for name in study.columns if name in known]
+    )
     inputs = Inputs.of(encoder, study.rows)
     sample = study.outcomes.subset(seen)
     kinds = study.candidates.for_stage(
@@ -123,7 +128,7 @@ def _before_screening(study: Study) -> tuple[Encoder, Inputs, Fitted]:
     return encoder, inputs, fitted.extended(seen, inputs, study.sample.group, np.zeros(len(seen)))
 
 
-def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample, Array]:
+def _after_screening(study: Study, before: CrossFit) -> tuple[After | None, Sample, Array]:
     """Step 2: learn y from all columns, on top of the first estimate.
 
     Also return the screened rows with their results as y, and all rows' checked results.
@@ -134,7 +139,7 @@ def _after_screening(study: Study, before: Fitted) -> tuple[After | None, Sample
     if not study.pilot.roles.revealed:
         return None, results, checked
     rows, base, seen = study.rows[screened], before.score[screened], study.seen[screened]
-    encoder = Encoder(study.schema, rows, study.columns)
+    encoder = Encoder.fit(study.schema, rows, study.columns)
     inputs = Inputs.of(encoder, rows)
     sample = study.outcomes.subset(screened & study.seen)
     kinds = study.candidates.for_stage(encoder, inputs[seen], sample, seen[seen], after=True)
@@ -161,7 +166,7 @@ def _consistency(
     study: Study,
     encoder: Encoder,
     inputs: Inputs,
-    before: Fitted,
+    before: CrossFit,
     after: After | None,
     results: Sample,
 ) -> tuple[Refinement | None, Array]:

@@ -12,6 +12,7 @@ import pandas as pd
 from .._tables._gaps import Weights
 from .._tables._people import Split
 from .._tables._roles import Roles
+from .._tables._target import Target
 from .._validation import Array
 
 
@@ -23,8 +24,8 @@ class Pilot:
     roles: Roles
     read_as: dict[Hashable, Any]
     y: Array  # NaN where it was not seen
-    as_utility: bool
-    classes: tuple[Any, Any] | None  # the user's labels for the bad and the good outcome
+    target: Target
+    classes: tuple[Any, Any] | None  # the labels for bad and good that an estimator may be given
     weights: Weights
     group: Array
     labels: list[Hashable]  # of the groups

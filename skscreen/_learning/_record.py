@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._model._inputs import Inputs
 from .._problem import PilotRecord
 from .._tables._encoding import Encoder
 from .._validation import Array
-from ._earlier_policy import next_to_never_funded
-from ._inputs import Inputs
+from ._funding import next_to_never_funded
 from ._study import Study
 
 

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._model._grouping import Grouping
+from .._model._links import Link, Scale
 from .._tables._cells import has_result
 from .._tables._drift import Profile
 from .._tables._schema import Rows, Schema
 from .._validation import Array, draw_seed
-from . import _forms
+from ._blending._crossfit import CrossFitter
+from ._blending._folds import deal_folds, listed_folds
 from ._candidates import Candidates
 from ._checks import check_size, doubts
-from ._crossfit import CrossFitter
-from ._folds import deal_folds, listed_folds
-from ._forms import Form
-from ._grouping import Grouping
-from ._links import Link, Scale
+from ._estimators import _forms
+from ._estimators._forms import Form
+from ._estimators._settings import declared_categories
 from ._pilot import Pilot, Sample
-from ._settings import declared_categories
 
 
 @dataclass(frozen=True)
@@ -149,9 +149,9 @@ def profile(study: Study) -> Profile:
 
 def _working_scale(pilot: Pilot, kept: Array) -> Scale:
     y, weight = pilot.y[kept], pilot.weights.of_outcome[kept]
-    if pilot.as_utility and len(np.unique(y)) == 2:
+    if pilot.target.as_utility and len(np.unique(y)) == 2:
         return Scale(Link.LOGIT, float(y.min()), float(np.ptp(y)))
-    if not pilot.as_utility or (pilot.family == "beta" and y.min() >= 0 and y.max() <= 1):
+    if not pilot.target.as_utility or (pilot.family == "beta" and y.min() >= 0 and y.max() <= 1):
         return Scale(Link.LOGIT)
     if pilot.family in ("beta", "bernoulli"):
         raise ValueError(

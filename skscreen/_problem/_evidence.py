@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
+import numpy as np
+
 from .._validation import Array
 
 
@@ -29,6 +31,15 @@ class PilotRecord:
 
     def __getitem__(self, rows: Array) -> PilotRecord:
         return PilotRecord(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def fits_together(self, n_groups: int) -> bool:
+        """Tell whether a pilot could have left this record, which a file holds."""
+        return bool(
+            all(x.shape == (len(self),) for x in vars(self).values())
+            and ((self.group >= -1) & (self.group < n_groups) & (self.weight > 0)).all()
+            and all(x.dtype.kind in "iu" and x.min() >= 0 for x in (self.cluster, self.learned_in))
+            and np.isfinite(self.before).all()
+        )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from .. import _archive
 from .._decisions import Decisions
 from .._phrases import first_few
 from .._problem import problem_from
@@ -16,7 +17,7 @@ from .._tolerances import GAP, ROUNDING
 from .._validation import Array
 from .._warnings import warn
 from ..exceptions import ShortfallWarning
-from . import _archive, _storage
+from . import _storage
 from ._printing import number
 from ._tables import Report, decision_names, probabilities
 

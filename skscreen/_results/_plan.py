@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import _archive
 from .._arrays import chunks
 from .._decisions import Decisions, Lottery, decide
 from .._identity import align
@@ -27,7 +28,7 @@ from .._validation import (
     to_floats,
 )
 from .._warnings import warn
-from . import _archive, _storage
+from . import _storage
 from ._allocation import Allocation, warn_of_shortfalls
 from ._pairing import check_pairing
 from ._printing import number

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._archive import DAMAGE, Archive, ImpossibleError
 from .._arrays import is_repeated
 from .._decisions import Decisions
 from .._problem import (
@@ -30,7 +31,6 @@ from .._tolerances import GAP
 from .._validation import Array, as_floats
 from ..distributions import Discrete, Distribution
 from ..distributions._access import STORABLE, restore, stored_arrays
-from ._archive import DAMAGE, Archive, ImpossibleError
 
 VERSION = 2
 # The order of a group's prices in a file. Version 1 has the first three.
@@ -213,16 +213,12 @@ def _statement(archive: Archive) -> Statement:
 
 def _evidence(archive: Archive, n_groups: int) -> Evidence:
     pilot = PilotRecord(*(archive[f"pilot_{x.name}"] for x in fields(PilotRecord)))
-    learned_in, n = archive["evidence_learned_in"], len(pilot)
+    learned_in = archive["evidence_learned_in"]
     _require(
-        all(x.shape == (n,) for x in vars(pilot).values())
+        pilot.fits_together(n_groups)
         and learned_in.shape == (n_groups,)
-        and ((pilot.group >= -1) & (pilot.group < n_groups) & (pilot.weight > 0)).all()
-        and all(
-            x.dtype.kind == "i" and x.min() >= 0
-            for x in (pilot.cluster, pilot.learned_in, learned_in)
-        )
-        and np.isfinite(pilot.before).all(),
+        and learned_in.dtype.kind == "i"
+        and learned_in.min() >= 0,
         "its record of the pilot does not fit together",
     )
     archive.allow(max(pilot.cluster.max(), pilot.learned_in.max()), "pilot rows")

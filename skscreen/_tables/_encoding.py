@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -93,6 +95,10 @@ class CategoryEncoding:
     n_flags: int
     has_gaps: bool
 
+    def __post_init__(self) -> None:
+        if not 0 <= self.n_flags <= len(self.reading.levels):
+            raise ValueError("there are more flags than levels")
+
     @classmethod
     def fit(cls, reading: Category, levels: Array) -> CategoryEncoding:
         """Choose the levels that get a flag."""
@@ -131,6 +137,18 @@ class ChoicesEncoding:
         return list(flags.T[:-1])
 
 
+Encoding = NumberEncoding | CategoryEncoding | ChoicesEncoding
+
+
+class Place(NamedTuple):
+    """Where one column's encoding lies."""
+
+    part: Encoding
+    first: int  # in the matrix
+    among_levels: int | None  # if it has many
+
+
+@dataclass(frozen=True)
 class Encoder:
     """The encoding of some columns, learned from the pilot without its outcomes.
 
@@ -138,21 +156,36 @@ class Encoder:
     inside each fold, and comes after the other features.
     """
 
-    def __init__(self, schema: Schema, rows: Rows, columns: Sequence[Hashable]) -> None:
-        self.parts: list[NumberEncoding | CategoryEncoding | ChoicesEncoding] = []
+    parts: list[Encoding]
+
+    @classmethod
+    def fit(cls, schema: Schema, rows: Rows, columns: Sequence[Hashable]) -> Encoder:
+        """Learn each column's encoding."""
+        parts: list[Encoding] = []
         for name in columns:
             reading, values = schema.readings[name], rows.values[name]
             if isinstance(reading, Numbers):
-                self.parts.append(NumberEncoding.fit(reading, values))
+                parts.append(NumberEncoding.fit(reading, values))
             elif isinstance(reading, Category):
-                self.parts.append(CategoryEncoding.fit(reading, values))
+                parts.append(CategoryEncoding.fit(reading, values))
             else:
-                self.parts.append(ChoicesEncoding(reading))
+                parts.append(ChoicesEncoding(reading))
+        return cls(parts)
+
+    @cached_property
+    def places(self) -> dict[Hashable, Place]:
+        """Each column's place."""
+        many = {part.reading.name: j for j, part in enumerate(self._many_levelled)}
+        firsts = itertools.accumulate((len(part.features()) for part in self.parts), initial=0)
+        return {
+            part.reading.name: Place(part, first, many.get(part.reading.name))
+            for part, first in zip(self.parts, firsts, strict=False)
+        }
 
     def features(self) -> list[Feature]:
         """Describe the columns of `matrix`, and then those of `levels`."""
         plain = [feature for part in self.parts for feature in part.features()]
-        names = [part.reading.name for part in self._many_levelled()]
+        names = [part.reading.name for part in self._many_levelled]
         effects = [Feature(name, "effect", f"{name} effect") for name in names]
         return (plain or [Feature(None, "value", "constant")]) + effects
 
@@ -163,12 +196,13 @@ class Encoder:
 
     def levels(self, rows: Rows) -> Array:
         """Return a column for each category of many levels: negative where it has no such level."""
-        parts = self._many_levelled()
+        parts = self._many_levelled
         levels = np.empty((len(rows), len(parts)), dtype=np.int32)
         for j, part in enumerate(parts):
             levels[:, j] = rows.values[part.reading.name] - part.n_flags
         return levels
 
+    @cached_property
     def _many_levelled(self) -> list[CategoryEncoding]:
         categories = (part for part in self.parts if isinstance(part, CategoryEncoding))
         return [part for part in categories if part.n_flags < len(part.reading.levels)]

@@ -34,6 +34,13 @@ class Rows:
             return self
         return Rows(self.raw.iloc[rows], {name: x[rows] for name, x in self.values.items()})
 
+    def with_cells(self, cells: Rows) -> Rows:
+        """Return the rows with some columns replaced."""
+        raw = self.raw.copy(deep=False)
+        for name, column in cells.raw.items():
+            raw[name] = column.array
+        return Rows(raw, self.values | cells.values)
+
 
 @dataclass(frozen=True)
 class Schema:

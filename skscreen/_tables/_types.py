@@ -14,7 +14,7 @@ from .._validation import Array
 from ._cells import distinct, is_filled
 from ._columns import Category, Numbers, Reading
 
-_EXAMPLES = 64  # cells, enough to show how far a column moves the estimates
+N_EXAMPLES = 64  # cells, enough to show how far a column moves the estimates
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class RawType:
             levels = distinct(column)[1]
         rows = rng.permutation(len(column))
         first = rows[is_filled(column)[rows].argmax()]
-        examples = column.iloc[np.r_[first, rows[: _EXAMPLES - 1]]].tolist()
+        examples = column.iloc[np.r_[first, rows[: N_EXAMPLES - 1]]].tolist()
         ordered = bool(getattr(column.dtype, "ordered", False))
         return cls(_name(column.dtype), Labels(levels), ordered, Labels(examples))
 

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._allocator._estimator import trial_of
-from .._allocator._fitted import fitted_of
+from .._allocator._fitting import model_of
 from .._problem._groups import NOBODY
 from .._results import Trial
 from ._unwrap import unwrap
@@ -31,7 +31,7 @@ class Scorer:
         """Score a fitted allocator on held-out rows."""
         allocator, X = unwrap(estimator, X)
         if self.group is not None:
-            fitted_of(allocator).groups.select(self.group, "The scorer names the group")
+            model_of(allocator).groups.select(self.group, "The scorer names the group")
         return float(self.figure(trial_of(allocator, X, y, sample_weight, funding_chance)))
 
     def get_metadata_routing(self) -> MetadataRequest:

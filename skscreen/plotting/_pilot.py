@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._allocator._fitted import fitted_of
+from .._allocator._fitting import model_of
 from .._validation import Array
 from ..evaluation._unwrap import unwrap
 from ._base import BLUE, GREY, ORANGE, Display, Units, literal, pyplot
@@ -86,12 +86,11 @@ class PilotDisplay(Display):
         """
         pyplot()
         allocator, _ = unwrap(estimator, None)
-        fitted = fitted_of(allocator)
-        model = fitted.model
+        model = model_of(allocator)
         pilot = model.held_out
         rows = np.ones(len(pilot.mean), dtype=bool)
         if group is not None:
-            rows = np.isin(pilot.group.reported, fitted.groups.select(group, "group is"))
+            rows = np.isin(pilot.group.reported, model.groups.select(group, "group is"))
             if not rows.any():
                 raise ValueError(f"The pilot has no screened rows in group {group!r}.")
         distribution = model.distribution(
@@ -103,7 +102,7 @@ class PilotDisplay(Display):
         # The outer bins take the tails.
         above = [weight @ distribution.tail(edge)[0] for edge in edges[1:-1]]
         measure = (
-            "units of utility" if fitted.target.as_utility else "probability of the good outcome"
+            "units of utility" if model.target.as_utility else "probability of the good outcome"
         )
         return cls(
             edges=edges,

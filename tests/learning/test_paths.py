@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 from sklearn import linear_model
 
-from skscreen._learning._calibration import Hurdle
-from skscreen._learning._links import Link
-from skscreen._learning._paths import Boosting, Kernel, Lasso, Ridge, strongest
+from skscreen._learning._blending._calibration import Hurdle
+from skscreen._learning._builtin._paths import Boosting, KernelPath, Lasso, Ridge, strongest
+from skscreen._model._links import Link
 
 rng = np.random.default_rng(0)
 X, WEIGHT = rng.normal(size=(400, 6)), rng.uniform(0.5, 1.5, 400)
@@ -44,7 +44,7 @@ def test_the_strongest_columns_do_not_depend_on_their_units():
     [
         Ridge(PENALTIES),
         Lasso((2.8, 1.1, 0.4), 300),
-        Kernel(Ridge((1, 0.2, 0.04)), 60, seed=0),
+        KernelPath(Ridge((1, 0.2, 0.04)), 60, seed=0),
         Boosting((3, 7, 12), 60, {"random_state": 0}),
     ],
 )

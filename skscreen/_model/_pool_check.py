@@ -24,7 +24,8 @@ from .._tables._evidence import (
 from .._tables._schema import Rows
 from .._validation import Array, plain
 from ._grouping import Membership
-from ._model import PilotModel
+from ._model import Model
+from ._what_if import WhatIf
 
 # A column matters if the pilot's values in its place move the estimates by this share of their
 # standard deviation. A smaller error costs well under a hundredth of a plan's earnings.
@@ -37,7 +38,7 @@ _MOST_NAMED = 5  # columns in one warning
 class PoolCheck:
     """Some rows, to be held against the pilot: column by column, and cell by cell."""
 
-    model: PilotModel
+    model: Model
     rows: Rows
     group: Membership
     columns: Sequence[Hashable]
@@ -142,24 +143,25 @@ class PoolCheck:
         if any(name in self.terms for name in names):
             return True
         model, rng = self.model, np.random.default_rng(0)
-        names = [name for name in names if name in model.types]
-        sample = np.resize(rng.permutation(len(self.rows)), _PROBED_ROWS)
-        rows, group = self.rows[sample], self.group[sample]
-        raw = rows.raw.copy()
-        for name in names:
-            raw[name] = model.types[name].cells(rng.permutation(len(raw))).array
-        mended = Rows(raw, rows.values | model.schema.read(raw, names).values)
-        change = self._estimates(mended, group) - self._estimates(rows, group)
+        what_if, group, actual = self._probe
+        types = {name: model.types[name] for name in names if name in model.types}
+        pilots = {name: x.cells(rng.permutation(_PROBED_ROWS)) for name, x in types.items()}
+        mended = what_if.cells(pilots, np.arange(_PROBED_ROWS)) if pilots else None
+        change = what_if.estimates(mended, group, spread=True) - actual
         pilot = model.held_out
         # Before screening, an error is small if screening would move the estimate far more.
         usual = pilot.result.std() if self.screened else max(pilot.mean.std(), pilot.std.mean() / 2)
-        return bool(np.sqrt((change**2).sum() / len(raw)) > _MATTERS * usual)
+        return bool(np.sqrt((change**2).sum() / _PROBED_ROWS) > _MATTERS * usual)
 
-    def _estimates(self, rows: Rows, group: Membership) -> Array:
-        """Return what a plan takes from each row: the estimate, and any spread around it."""
-        if self.screened:
-            return self.model.estimate_after(rows, group.learned)
-        return np.array(self.model.estimate(rows, group.learned, np.ones(len(rows), dtype=bool)))
+    @cached_property
+    def _probe(self) -> tuple[WhatIf, Array, Array]:
+        """A few of the rows, their groups, and what a plan takes from them as they are."""
+        few = np.resize(np.random.default_rng(0).permutation(len(self.rows)), _PROBED_ROWS)
+        what_if, group = (
+            WhatIf(self.model, self.rows[few], screened=self.screened),
+            self.group.learned[few],
+        )
+        return what_if, group, what_if.estimates(None, group, spread=True)
 
 
 def comparison_table(checks: Sequence[PoolCheck], order: Sequence[Hashable]) -> pd.DataFrame:

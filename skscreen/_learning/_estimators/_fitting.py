@@ -1,45 +1,40 @@
-"""One way to fit and score any estimator of the user's."""
+"""One way to fit any estimator of the user's."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from .._validation import Array
-from ._inputs import Inputs, LevelEffects
-from ._links import Link
-from ._pilot import Sample
+from ..._model._feeds import EncodedFeed, RawFeed
+from ..._model._inputs import Inputs, LevelEffects
+from ..._model._links import Link
+from ..._model._scorers import NO_SCORE, Linear, MeanOfY, Opaque, Scorer, blamed_on
+from ..._model._sklearn import is_linear_model
+from ..._tables._schema import Rows
+from ..._validation import Array
+from .._effects import fit_effects
+from .._pilot import Sample
 
+_PROBES, _SAME = 16, 1e-9  # made-up rows, on which a copy must agree with its original so closely
 _POINTS = 2  # the span of a frozen regressor's predictions, from which they are no probabilities
 
 
-class EstimatorError(ValueError):
-    """The user's estimator failed on what it was given."""
-
-
-class Feed(Protocol):
-    """Puts inputs in the form that a user's estimator takes."""
-
-    def __call__(self, inputs: Inputs) -> Any:
-        """Return its X."""
-
-
 @dataclass(frozen=True)
-class Model:
+class OwnModel:
     """An estimator, with the form in which it takes its input."""
 
     estimator: Any
-    feed: Feed
+    feed: RawFeed | EncodedFeed
     on_link: bool = False  # a frozen regressor that gives points, and no probability
     units: tuple[float, float] = (0.0, 1.0)  # a regressor learns ``units[0] + units[1] * y``
     classes: tuple[Any, Any] = (0, 1)  # a classifier learns these for bad and good
@@ -52,7 +47,7 @@ class Model:
         """Whether the user has fitted it already."""
         return is_frozen(self.estimator)
 
-    def fit(self, link: Link, inputs: Inputs, sample: Sample) -> Model:
+    def fit(self, link: Link, inputs: Inputs, sample: Sample) -> OwnModel:
         """Return a fitted copy."""
         mean = sample.mean(sample.y)
         if self.frozen:
@@ -64,12 +59,12 @@ class Model:
         if sample.y.min() == sample.y.max():
             return replace(self, estimator=None, mean=mean)
 
-        effects, held_out = LevelEffects.fit(link, inputs.levels, sample)
+        effects, held_out = fit_effects(link, inputs.levels, sample)
         inputs, y, weight = self._target(inputs.with_columns(held_out), sample)
         name = weight_parameter(self.estimator)
         weights = {name: weight} if name and np.ptp(weight) > 0 else {}
         estimator, X = unfitted_copy(self.estimator), self.feed(inputs)
-        with config_context(enable_metadata_routing=False), self._blamed():
+        with config_context(enable_metadata_routing=False), blamed_on(self.feed):
             estimator.fit(X, y, **weights)
         return replace(self, estimator=estimator, mean=mean, effects=effects)
 
@@ -85,53 +80,72 @@ class Model:
             y, weight = np.repeat([1, 0], len(y)), np.r_[weight * y, weight * (1 - y)]
         return inputs, np.array(self.classes)[y.astype(int)], weight
 
-    def score(self, link: Link, inputs: Inputs) -> Array:
-        """Predict on the link's scale, relative to the training mean.
-
-        The mean of the other folds runs against a fold's own, which would hide a weak signal.
-        """
-        if self.estimator is None:
-            return np.zeros(len(inputs))
-        if self.effects is not None:
-            inputs = inputs.with_columns(self.effects(inputs.levels))
-        X = self.feed(inputs)
-        with self._blamed():
-            score = np.asarray(self._predict(link, X), dtype=float).reshape(len(inputs))
-        if not np.isfinite(score).all():
-            raise ValueError(f"The estimator {self.estimator!r} predicted NaN or infinity.")
-        return score if self.frozen else score - link.score(self.mean, self.mean)
-
     def scores(self, link: Link, inputs: Inputs) -> Array:
         """Return the score as a path of one step."""
-        return self.score(link, inputs)[:, None]
+        return self._asking(link)(link, inputs)[:, None]
 
-    def ending_at(self, step: int) -> Model:
+    def ending_at(self, step: int) -> OwnModel:
         """Return the model itself, which has one step."""
         return self
 
-    def _predict(self, link: Link, X: Any) -> Array:
-        estimator = self.estimator
+    def scorer(self, link: Link) -> Scorer:
+        """Return what was learned: as plain arrays, if the estimator is a linear one."""
+        return as_plain_arrays(self._asking(link))
+
+    def _asking(self, link: Link) -> Scorer:
+        """Return the scorer that asks the estimator itself, relative to the training mean.
+
+        The mean of the other folds runs against a fold's own, which would hide a weak signal.
+        """
+        if (estimator := self.estimator) is None:
+            return NO_SCORE
         labels = list(getattr(estimator, "classes_", self.classes))
         # A frozen score may run either way, which the calibration finds out.
         good = len(labels) - 1 if self.frozen else labels.index(self.classes[1])
+        ask, predicts = partial(Opaque, estimator, self.feed), None
         if hasattr(estimator, "decision_function") and link is Link.LOGIT:
-            return estimator.decision_function(X) * (1 if good else -1)
-        if hasattr(estimator, "predict_proba"):
-            return link.score(np.asarray(estimator.predict_proba(X))[:, good], self.mean)
-        if is_classifier(estimator):
-            return estimator.predict(X) == labels[good]
-        if self.on_link:
-            return estimator.predict(X)
-        origin, unit = self.units
-        return link.score((estimator.predict(X) - origin) / unit, self.mean)
+            core = ask("decision_function", good)
+        elif hasattr(estimator, "predict_proba"):
+            core, predicts = ask("predict_proba", good), MeanOfY(self.mean)
+        elif is_classifier(estimator):
+            core = ask("predict", good)
+        else:
+            core = ask("predict", None)
+            predicts = None if self.on_link else MeanOfY(self.mean, *self.units)
+        centre = 0.0 if self.frozen else float(link.score(self.mean, self.mean))
+        return Scorer(core, self.effects, predicts, centre)
 
-    @contextmanager
-    def _blamed(self) -> Iterator[None]:
-        """Say which form of the table the estimator failed on."""
-        try:
-            yield
-        except (ValueError, TypeError, KeyError) as error:
-            raise EstimatorError(f"The estimator failed on {self.feed}: {error}") from error
+
+def as_plain_arrays(scorer: Scorer) -> Scorer:
+    """Copy the coefficients of a linear model of scikit-learn's, if they give its answers."""
+    core = scorer.core
+    if not (isinstance(core, Opaque) and isinstance(core.feed, EncodedFeed)):
+        return scorer
+    estimator, positions = core.estimator, [slot.position for slot in core.feed.slots]
+    # RANSAC's coefficients are those of the model that it settled on.
+    fit = getattr(estimator, "estimator_", estimator)
+    if (
+        not is_linear_model(estimator)
+        or None in positions
+        or np.size(getattr(fit, "coef_", ())) != len(positions)
+    ):
+        return scorer
+    order, sign = np.argsort(np.array(positions)), -1 if core.good == 0 else 1
+    weights = sign * np.ravel(fit.coef_).astype(float)[order]
+    intercept = sign * float(np.ravel(getattr(fit, "intercept_", 0))[0])
+    linear = Linear(np.array(positions)[order], intercept, weights, estimator)
+
+    X = np.random.default_rng(0).normal(size=(_PROBES, linear.columns[-1] + 1))
+    nobody = Rows(pd.DataFrame(), {})
+    own, copied = (
+        core(Inputs(X, np.zeros((len(X), 0)), nobody, np.arange(len(X)))),
+        linear(X[:, linear.columns]),
+    )
+    if np.allclose(copied, own, _SAME, _SAME):
+        return replace(scorer, core=linear)
+    if scorer.predicts and (own > 0).all() and np.allclose(copied, np.log(own), _SAME, _SAME):
+        return replace(scorer, core=linear, predicts=replace(scorer.predicts, is_log=True))
+    return scorer
 
 
 def is_frozen(estimator: Any) -> bool:

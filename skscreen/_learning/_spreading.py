@@ -1,45 +1,26 @@
-"""How far screening moves each applicant's estimate."""
+"""Learn how far screening moves each applicant's estimate."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import sum_by
+from .._model._grouping import ENOUGH_ROWS
+from .._model._inputs import Inputs
+from .._model._links import Link
+from .._model._stages import Spread
 from .._tolerances import TINY
 from .._validation import Array
-from ._calibration import ENOUGH_ROWS, Hurdle
-from ._crossfit import CrossFitter, Stage
-from ._defaults import for_spread
-from ._inputs import Inputs
-from ._links import Link
+from ._blending._calibration import Hurdle
+from ._blending._crossfit import CrossFitter
+from ._builtin._menu import for_spread
 from ._pilot import Sample
 
 # Errors in the mean pass for differences in spread, so the columns must show a lot.
 _HURDLE = Hurdle(least=20)
 _UNMOVED = 1e-20  # a squared change this small is rounding: screening has moved nothing
-
-
-@dataclass(frozen=True)
-class Spread:
-    """A variance for each group, times a factor that the known columns predict."""
-
-    link: Link
-    level: Array
-    stage: Stage | None
-
-    def __call__(self, inputs: Inputs, group: Array, score: Array) -> Array:
-        """Return the standard deviation, given the pre-screening score."""
-        factor = self.stage(inputs.with_columns(score), group) if self.stage else 0.0
-        return self.std(group, score, factor)
-
-    def std(self, group: Array, score: Array, log_factor: Array | float) -> Array:
-        """Put the parts together. A probability cannot vary more than the outcome itself."""
-        relative = self.level[group] * np.exp(log_factor)
-        if self.link is Link.LOGIT:
-            relative = np.minimum(relative, 1)
-        return np.sqrt(relative * self.link.variance(self.link.inverse(score)))
 
 
 def fit_spread(

@@ -7,12 +7,14 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from .._parallel import run_jobs
-from .._validation import Array
-from ._calibration import ENOUGH_ROWS, Base, Calibration, Hurdle, calibrate, loss_and_slope
-from ._inputs import Inputs
-from ._links import Link
-from ._pilot import Sample
+from ..._model._grouping import ENOUGH_ROWS
+from ..._model._inputs import Inputs
+from ..._model._links import Link
+from ..._model._stages import Calibration, Scoring, Stage
+from ..._parallel import run_jobs
+from ..._validation import Array
+from .._pilot import Sample
+from ._calibration import Base, Hurdle, calibrate, loss_and_slope, rescaled
 
 # The log loss that each further step of a path must save. With few rows, luck saves as much.
 _STEP_COST = 0.5
@@ -38,38 +40,24 @@ class Learner(Protocol):
     def ending_at(self, step: int) -> Self:
         """Return an unfitted copy that predicts one step alone."""
 
-
-@dataclass(frozen=True)
-class Stage:
-    """Fitted models and the calibration that blends them."""
-
-    link: Link
-    models: list[Learner | None]  # None where the blend has no use for one
-    calibration: Calibration
-
-    def __call__(self, inputs: Inputs, group: Array, base: Array | float = 0.0) -> Array:
-        """Return the calibrated score, on the link's scale."""
-        scores = np.zeros((len(group), len(self.models)), order="F")
-        for j, model in enumerate(self.models):
-            if model is not None:
-                scores[:, j] = model.scores(self.link, inputs)[:, 0]
-        return self.calibration(scores, group, base)
+    def scorer(self, link: Link) -> Scoring:
+        """Return what a fitted model of one step has learned."""
 
 
-class Fitted(NamedTuple):
+class CrossFit(NamedTuple):
     """A stage, with its out-of-fold scores."""
 
     stage: Stage
     score: Array
     checked: Array  # with the calibration cross-fitted too, if that was asked for
 
-    def extended(self, rows: Array, inputs: Inputs, group: Array, base: Array) -> Fitted:
+    def extended(self, rows: Array, inputs: Inputs, group: Array, base: Array) -> CrossFit:
         """Add scores for the rows that were not learned from. `rows` marks those that were."""
         score, checked = np.empty((2, len(rows)))
         score[rows], checked[rows] = self.score, self.checked
         if (rest := ~rows).any():
             score[rest] = checked[rest] = self.stage(inputs[rest], group[rest], base[rest])
-        return Fitted(self.stage, score, checked)
+        return CrossFit(self.stage, score, checked)
 
 
 class Tried(NamedTuple):
@@ -99,7 +87,7 @@ class CrossFitter:
         hurdle: Hurdle,
         base: Base | None = None,
         check: bool = False,
-    ) -> Fitted:
+    ) -> CrossFit:
         """Cross-fit the models, and blend them."""
         tried = self.cross_fit(link, models, inputs, sample)
         return self.blend(link, tried, inputs, sample, hurdle=hurdle, base=base, check=check)
@@ -127,7 +115,7 @@ class CrossFitter:
         hurdle: Hurdle,
         base: Base | None,
         check: bool,
-    ) -> Fitted:
+    ) -> CrossFit:
         """Blend the out-of-fold scores, and refit on every row the models that have a share."""
         if len(sample) < ENOUGH_ROWS:  # they give a mean and a spread, but no more
             hurdle = Hurdle(np.inf)
@@ -141,7 +129,7 @@ class CrossFitter:
             found = calibrate(
                 link, scores[rows] * slopes, linear, sample[rows], self.n_groups, hurdle, earlier
             )
-            return found.rescaled(slopes)
+            return rescaled(found, slopes)
 
         calibration = calibrated_on(slice(None))
         score = calibration(scores, sample.group, offset)
@@ -154,10 +142,8 @@ class CrossFitter:
         refits = run_jobs(
             _refit, [(link, best[j].model, inputs, sample) for j in used], n_jobs=self.n_jobs
         )
-        fitted = dict(zip(used, refits, strict=True))
-        return Fitted(
-            Stage(link, [fitted.get(j) for j in range(len(best))], calibration), score, checked
-        )
+        scorers = [model.scorer(link) for model in refits]
+        return CrossFit(Stage(link, scorers, calibration.of_those_used()), score, checked)
 
     def _held_out(
         self, link: Link, models: list[Learner], inputs: Inputs, sample: Sample, folds: list[int]

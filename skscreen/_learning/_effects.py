@@ -1,80 +1,31 @@
-"""What a model is given: encoded columns, and the effects of categories with many levels."""
+"""Learn the effects of the levels of categories that have many."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from .._tables._encoding import Encoder
-from .._tables._schema import Rows
+from .._model._inputs import LevelEffects
+from .._model._links import Link
 from .._validation import Array
-from ._links import Link
 from ._pilot import Sample
 
 _INNER_FOLDS = 10  # a row's effect then rests on nearly as many rows as a new applicant's does
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """Some rows, encoded. The table that they came from is sliced only if a model asks for it."""
-
-    matrix: Array
-    levels: Array  # (n, k): level numbers of the categories that have many
-    source: Rows
-    positions: Array  # in the source
-
-    @classmethod
-    def of(cls, encoder: Encoder, rows: Rows) -> Inputs:
-        """Encode some rows."""
-        return cls(encoder.matrix(rows), encoder.levels(rows), rows, np.arange(len(rows)))
-
-    def __len__(self) -> int:
-        return len(self.matrix)
-
-    def __getitem__(self, rows: Array) -> Inputs:
-        return Inputs(self.matrix[rows], self.levels[rows], self.source, self.positions[rows])
-
-    @property
-    def rows(self) -> Rows:
-        """The rows as they were given and read."""
-        return self.source[self.positions]
-
-    def with_columns(self, columns: Array) -> Inputs:
-        """Add columns to the matrix."""
-        if not columns.size:
-            return self
-        return replace(self, matrix=np.column_stack([self.matrix, columns]))
-
-
-@dataclass(frozen=True)
-class LevelEffects:
-    """How far each level's mean of y lies from the common one, shrunk by how few rows show it.
+def fit_effects(link: Link, levels: Array, sample: Sample) -> tuple[LevelEffects, Array]:
+    """Learn the effects. Also return each row's own, as learned from the other rows.
 
     scikit-learn's TargetEncoder does this too, but takes no weights, and its inner folds would
     split one person's rows.
     """
-
-    tables: list[Array]  # one for each category. The last entry is zero, for any other level
-    telling: Array  # the categories in which a typical level's own mean counts for over half
-
-    @classmethod
-    def fit(cls, link: Link, levels: Array, sample: Sample) -> tuple[LevelEffects, Array]:
-        """Learn the effects. Also return each row's own, as learned from the other rows."""
-        tables = []
-        held_out = np.zeros(levels.shape)
-        trust = np.zeros(levels.shape[1])
-        for j, level in enumerate(levels.T):
-            table, held_out[:, j], trust[j] = _effects(link, level, sample)
-            tables.append(table)
-        return cls(tables, np.flatnonzero(trust > 0.5)), held_out
-
-    def __call__(self, levels: Array) -> Array:
-        """Return each row's effects."""
-        effects = np.zeros(levels.shape)
-        for j, (level, table) in enumerate(zip(levels.T, self.tables, strict=True)):
-            effects[:, j] = table[np.clip(level, -1, len(table) - 1)]
-        return effects
+    tables = []
+    held_out = np.zeros(levels.shape)
+    trust = np.zeros(levels.shape[1])
+    for j, level in enumerate(levels.T):
+        table, held_out[:, j], trust[j] = _effects(link, level, sample)
+        tables.append(table)
+    # A category is telling if a typical level's own mean counts for over half.
+    return LevelEffects(tables, np.flatnonzero(trust > 0.5)), held_out
 
 
 def _effects(link: Link, level: Array, sample: Sample) -> tuple[Array, Array, float]:

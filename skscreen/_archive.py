@@ -1,4 +1,4 @@
-"""The container of a stored result: a versioned ``.npz`` with a JSON header, and no pickle."""
+"""The container of every stored file: a versioned ``.npz`` with a JSON header, and no pickle."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
-from .._files import replacing
-from .._validation import Array
+from ._files import replacing
+from ._validation import Array
 
 Result = TypeVar("Result")
 
@@ -29,6 +29,10 @@ DAMAGE = (
 
 class ImpossibleError(ValueError):
     """A file is readable, but holds what skscreen never writes."""
+
+
+class RefusedError(ValueError):
+    """A file is sound, and yet cannot be opened here. The message says all."""
 
 
 @dataclass(frozen=True)
@@ -62,37 +66,52 @@ class Archive:
 
 def write(path: str | os.PathLike[str], header: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Write a file atomically."""
+    with replacing(path) as file:
+        dump(file, header, arrays)
+
+
+def dump(file: BinaryIO, header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Write to a file that is open."""
     text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
     contents: dict[str, Any] = {"version": np.array(header["version"]), **arrays, "header": text}
-    with replacing(path) as file:
-        np.savez_compressed(file, **contents)
+    np.savez_compressed(file, **contents)
 
 
 def read(
     path: str | os.PathLike[str], kind: str, newest: int, parse: Callable[[Archive], Result]
 ) -> Result:
     """Parse a file of some kind, such as "plan", or say why it is refused."""
-    name = repr(os.fspath(path))
-    remedy = f"Restore the {kind} from a copy, or make and save it again."
-    foreign = f"{name} is not a skscreen {kind}. Give a file that {kind.title()}.save wrote."
-    damaged = f"{name} is truncated or damaged. {remedy}"
     with open(path, "rb") as file:
-        start = file.read(2)
-        if start != b"PK":
-            raise ValueError(damaged if b"PK".startswith(start) else foreign)
-        file.seek(0)
-        try:
-            with np.load(file, allow_pickle=False) as arrays:
-                archive = Archive({}, arrays, os.fstat(file.fileno()).st_size)
-                archive.header.update(header := _header(archive))
-                if header.get("format") == f"skscreen-{kind}":
-                    version = max(int(archive["version"]), header["version"])
-                    if version <= newest:
-                        return parse(archive)
-        except ImpossibleError as error:
-            raise ValueError(f"{name} is no valid {kind}: {error}. {remedy}") from error
-        except DAMAGE as error:
-            raise ValueError(damaged) from error
+        return load(file, repr(os.fspath(path)), kind, newest, parse)
+
+
+def load(
+    file: BinaryIO, name: str, kind: str, newest: int, parse: Callable[[Archive], Result]
+) -> Result:
+    """Do the same with a file that is open."""
+    writer = "ScreeningAllocator" if kind == "model" else kind.title()
+    remedy = f"Restore the {kind} from a copy, or make and save it again."
+    foreign = f"{name} is not a skscreen {kind}. Give a file that {writer}.save wrote."
+    damaged = f"{name} is truncated or damaged. {remedy}"
+    start = file.read(2)
+    if start != b"PK":
+        raise ValueError(damaged if b"PK".startswith(start) else foreign)
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    try:
+        with np.load(file, allow_pickle=False) as arrays:
+            archive = Archive({}, arrays, size)
+            archive.header.update(header := _header(archive))
+            if header.get("format") == f"skscreen-{kind}":
+                version = max(int(archive["version"]), header["version"])
+                if version <= newest:
+                    return parse(archive)
+    except RefusedError:
+        raise
+    except ImpossibleError as error:
+        raise ValueError(f"{name} is no valid {kind}: {error}. {remedy}") from error
+    except DAMAGE as error:
+        raise ValueError(damaged) from error
     if header.get("format") != f"skscreen-{kind}":
         raise ValueError(foreign)
     raise ValueError(

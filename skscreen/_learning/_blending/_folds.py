@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tables._people import Split, split_rows
-from .._validation import Array, as_count
+from ..._tables._people import Split, split_rows
+from ..._validation import Array, as_count
 
 
 def given_splits(cv: Any, X: pd.DataFrame, y: Array, cluster: Array | None) -> int | list[Split]:

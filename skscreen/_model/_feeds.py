@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .._phrases import listing
-from .._tables._columns import Category, Numbers
-from .._tables._encoding import Encoder, Feature, NumberEncoding
 from .._tables._schema import Schema
 from .._tables._types import RawType
 from .._validation import Array
-from ._forms import Form
 from ._inputs import Inputs
 
 _UNSAFE = re.compile(r"[^\w .=+-]")  # boosters keep names in JSON, or in lists with brackets
@@ -48,7 +45,7 @@ class RawFeed:
         return frame if named else frame.to_numpy()
 
     def __str__(self) -> str:
-        text = f"{Form.RAW.value} {listing(self.columns, 8)}"
+        text = f"the raw columns {listing(self.columns, 8)}"
         if hidden := self.schema.roles.hidden:
             text += f" (no model gets {listing(hidden, 8)}, so do not name that in it)"
         if constant := [name for name in self.columns if name in self.unrevealed]:
@@ -83,35 +80,6 @@ class EncodedFeed:
 
     slots: list[Slot]
     description: str
-
-    @classmethod
-    def of(
-        cls,
-        encoder: Encoder,
-        order: Sequence[Hashable],
-        form: Form,
-        *,
-        keeps_gaps: bool,
-        as_codes: Mapping[Hashable, int],
-    ) -> EncodedFeed:
-        """Lay out the frame. The estimator encodes the categories in `as_codes` itself."""
-        features: dict[Hashable, list[tuple[int, Feature]]] = {}
-        for position, feature in enumerate(encoder.features()):
-            features.setdefault(feature.column, []).append((position, feature))
-        parts, slots = {part.reading.name: part for part in encoder.parts}, []
-        for name in order or [None]:
-            part, encoded = parts.get(name), features.get(name, [])
-            reading = part and part.reading
-            if name in as_codes and isinstance(reading, Category):
-                most = min(len(reading.levels), as_codes[name])
-                slots.append(Slot(name, str(name), n_codes=most))
-                continue
-            is_number = isinstance(reading, Numbers) and reading.dates is None
-            if form is Form.NUMERIC and is_number and isinstance(part, NumberEncoding):
-                slots.append(Slot(name, str(name), True, fill=None if keeps_gaps else part.median))
-                encoded = [x for x in encoded if x[1].kind == "gap" and not keeps_gaps]
-            slots += [Slot(name, x.name, x.kind == "value", at) for at, x in encoded]
-        return cls(slots, form.value)
 
     def names(self) -> list[str]:
         """Name the columns. LightGBM takes a space for an underscore, so those count as alike."""

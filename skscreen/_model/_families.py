@@ -7,54 +7,26 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._labels import members_of
 from .._validation import Array
 from ..distributions import Beta, Discrete, Distribution, Normal, SharedDiscrete
-from ._pilot import Sample
 
 FAMILIES = ("auto", "empirical", "beta", "normal", "bernoulli")
 
-_ATOMS = 128
-_WINDOW = 300  # pilot rows behind one empirical shape
-_MOST_SHAPES = 9  # for each group
 # Cells of probabilities: so many for each unit of logit or of log spread, out to so many units.
 _STEPS, _REACH = 12, 12
 _CLIPPINGS = 6  # each at least halves what the last one left wrong
 _MOST_STRETCH = 1.5  # beyond this, a shape would be piled up at the bounds and be another shape
-# Families are compared where budgets put a cutoff: among the results, however tightly those lie.
-_SHARES_DECLINED = np.linspace(0.05, 0.95, 10)
 _ALL_OR_NOTHING = 0.02  # a concentration at which a beta is all but the outcome itself
-_FLAT = 1e-9  # a spread that is rounding
+FLAT = 1e-9  # a spread that is rounding
 
 
 @dataclass(frozen=True)
 class Shapes:
     """Standardised residuals of pilot rows that share a group and have a similar estimate."""
 
-    tables: Array  # (n_shapes, _ATOMS), each with mean 0 and variance 1
+    tables: Array  # (n_shapes, n_atoms), each with mean 0 and variance 1
     first: Array  # each group's first table
     edges: list[Array]  # for each group, the estimates at which one table gives way to the next
-
-    @classmethod
-    def fit(cls, mean: Array, residual: Array, sample: Sample, n_groups: int) -> Shapes:
-        """Learn the shapes. A small group takes those of the whole pilot."""
-        tables: list[Array] = []
-
-        def add(rows: Array) -> tuple[int, Array]:
-            rows = rows[np.argsort(mean[rows], kind="stable")]
-            first = len(tables)
-            count = int(np.clip(2 * len(rows) // _WINDOW - 1, 1, _MOST_SHAPES))
-            marks = np.linspace(0, len(rows), count + 2).astype(int)
-            for start, stop in zip(marks, marks[2:], strict=False):
-                tables.append(_atoms(residual[rows[start:stop]], sample.weight[rows[start:stop]]))
-            return first, mean[rows[(marks[1:-2] + marks[2:-1]) // 2]]
-
-        pooled = add(np.arange(len(mean)))
-        members = members_of(sample.group, n_groups)
-        own = [add(rows) if _WINDOW // 2 <= len(rows) < len(mean) else pooled for rows in members]
-        return cls(
-            np.array(tables), np.array([first for first, _ in own]), [edges for _, edges in own]
-        )
 
     def table_of(self, mean: Array, group: Array) -> Array:
         """Return each applicant's table."""
@@ -63,15 +35,6 @@ class Shapes:
             if len(edges):
                 table[group == code] += np.searchsorted(edges, mean[group == code])
         return table
-
-
-def _atoms(values: Array, weight: Array) -> Array:
-    """Summarise a sample by the means of equally likely slices, then standardise."""
-    order = np.argsort(values)
-    mass = np.r_[0, np.cumsum(weight[order])] / weight.sum()
-    partial = np.r_[0, np.cumsum((weight * values)[order])] / weight.sum()
-    atoms = np.diff(np.interp(np.linspace(0, 1, _ATOMS + 1), mass, partial)) * _ATOMS
-    return (atoms - atoms.mean()) / atoms.std() if atoms.std() > _FLAT else np.zeros(_ATOMS)
 
 
 @dataclass(frozen=True)
@@ -135,39 +98,8 @@ def _within_bounds(
         clipped -= found
         narrowed = np.sqrt((clipped**2).mean(axis=1, keepdims=True)) / spread
         shift = shift + centre - found
-        stretch = np.minimum(stretch / np.maximum(narrowed, _FLAT), _MOST_STRETCH * spread)
+        stretch = np.minimum(stretch / np.maximum(narrowed, FLAT), _MOST_STRETCH * spread)
     clipped /= spread
-    down = np.maximum(-clipped[:, 0], _FLAT)
-    up = np.maximum(clipped[:, -1], _FLAT)
+    down = np.maximum(-clipped[:, 0], FLAT)
+    up = np.maximum(clipped[:, -1], FLAT)
     return clipped, cell, np.minimum(std, np.minimum(mean / down[cell], (1 - mean) / up[cell]))
-
-
-def choose_family(
-    name: str, bounded: bool, mean: Array, std: Array, sample: Sample, n_groups: int
-) -> Family:
-    """Step 5: fit the named family or, for "auto", the one that best predicts held-out results."""
-    parametric = Family("beta" if bounded else "normal", bounded)
-    result = sample.y
-    if name not in ("auto", "empirical"):
-        return Family(name, bounded)
-    residual = (result - mean) / np.maximum(std, _FLAT)
-
-    def empirical(rows: Array) -> Family:
-        shapes = Shapes.fit(mean[rows], residual[rows], sample.subset(rows), n_groups)
-        return Family("empirical", bounded, shapes)
-
-    if name == "auto":
-        if len(result) < _WINDOW // 4 or not std.any():
-            return parametric
-        # A mass of equal results, such as no damage, is no place for a cutoff.
-        cutoffs, advantage = np.quantile(np.unique(result), _SHARES_DECLINED), 0.0
-        for fold in np.unique(sample.fold):
-            test = sample.fold == fold
-            for sign, family in ((1, parametric), (-1, empirical(sample.train[fold]))):
-                fitted = family.build(mean[test], std[test], sample.group[test], 0.0, 1.0)
-                # Brier scores summed over cutoffs are the ranked probability score.
-                errors = sum((fitted.tail(c)[0] - (result[test] > c)) ** 2 for c in cutoffs)
-                advantage += sign * float(sample.weight[test] @ errors)
-        if advantage <= 0:
-            return parametric
-    return empirical(np.ones(len(result), dtype=bool))

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._validation import Array
-from ._links import Link
+from ..._model._links import Link
+from ..._validation import Array
 
 _MOST_STEPS = 30  # Newton's method needs under ten, unless the outcomes are separable
 _SETTLED = 1e-6  # a step in the coefficients that no estimate would show

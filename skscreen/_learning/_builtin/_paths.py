@@ -18,8 +18,11 @@ from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import lasso_path
 from sklearn.tree import DecisionTreeRegressor
 
-from .._validation import Array
-from ._links import Link
+from ..._model._links import Link
+from ..._model._scorers import Kernel, Linear
+from ..._model._trees import N_CODES, Trees
+from ..._validation import Array
+from ._copying import copy_of_booster, copy_of_forest
 
 _NEWTON_STEPS = 8  # at most, for each penalty. From the last one's answer, three are usual
 _SETTLED = 0.05  # a change in the scores, after which Newton's next step would be invisible
@@ -27,7 +30,6 @@ _LONGEST_STEP = 3.0  # in a typical score. A longer one may overshoot where outc
 _MOST_RIDGE_COLUMNS = 1_000  # the work grows with their cube
 _WIDE = 300  # columns, from which only the first step is taken: a fit by least squares
 _LANDMARKS_EACH, _MOST_LANDMARKS = 10, 100  # of a kernel: for each column, and in all
-MOST_LEVELS = 255  # of a category, that scikit-learn's trees can split
 _LASSO_TOLERANCE, _LASSO_PASSES = 1e-3, 2_000
 
 
@@ -43,6 +45,9 @@ class Path(Protocol):
     def ending_at(self, step: int) -> Self:
         """Return an unfitted copy that predicts this step alone."""
 
+    def core(self) -> Linear | Kernel | Trees:
+        """Return a fitted path of one step as plain arrays."""
+
 
 def strongest(X: Array, y: Array, weight: Array, most: int) -> Array:
     """Return the positions of the columns that go with y the most, or of all if they are few."""
@@ -57,7 +62,7 @@ def strongest(X: Array, y: Array, weight: Array, most: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Linear:
+class LinearPath:
     """A path that is linear in the columns, with a step for each penalty."""
 
     penalties: tuple[float, ...]
@@ -72,9 +77,14 @@ class Linear:
         """Return an unfitted copy that predicts this step alone."""
         return replace(self, penalties=self.penalties[step : step + 1])
 
+    def core(self) -> Linear:
+        """Return its one step as plain arrays."""
+        intercept, weights = self.coefficients[0, 0], self.coefficients[1:, 0]
+        return Linear(np.arange(len(weights)), float(intercept), weights)
+
 
 @dataclass(frozen=True)
-class Ridge(Linear):
+class Ridge(LinearPath):
     """A generalised linear model, under ever weaker penalties.
 
     scikit-learn's would start each penalty from nothing, and takes no fractional outcomes.
@@ -116,7 +126,7 @@ class Ridge(Linear):
 
 
 @dataclass(frozen=True)
-class Lasso(Linear):
+class Lasso(LinearPath):
     """A sparse linear model. Least squares finds the same few columns as the link's own loss.
 
     Its penalties are in standard errors of a coefficient.
@@ -143,7 +153,7 @@ class Lasso(Linear):
 
 
 @dataclass(frozen=True)
-class Kernel:
+class KernelPath:
     """A ridge path on Nystroem's approximation of a Gaussian kernel: smooth, but not linear."""
 
     ridge: Ridge
@@ -175,6 +185,14 @@ class Kernel:
         """Return an unfitted copy that predicts this step alone."""
         return replace(self, ridge=self.ridge.ending_at(step))
 
+    def core(self) -> Kernel:
+        """Return its one step as plain arrays."""
+        nystroem, linear = self.nystroem, self.ridge.core()
+        weights = nystroem.normalization_.T @ linear.weights
+        return Kernel(
+            self.kept, linear.intercept, weights, nystroem.components_, float(nystroem.gamma)
+        )
+
 
 @dataclass(frozen=True)
 class Boosting:
@@ -193,7 +211,7 @@ class Boosting:
         kept = strongest(X[:, :n_numbers], y, weight, self.most_columns)
         if self.n_categories:
             categories = len(kept) + np.arange(self.n_categories)
-            options = options | {"categorical_features": categories, "max_bins": MOST_LEVELS}
+            options = options | {"categorical_features": categories, "max_bins": N_CODES}
             kept = np.r_[kept, n_numbers : X.shape[1]]
         kind = (
             HistGradientBoostingRegressor
@@ -215,6 +233,10 @@ class Boosting:
     def ending_at(self, step: int) -> Self:
         """Return an unfitted copy that predicts this step alone."""
         return replace(self, rounds=self.rounds[step : step + 1])
+
+    def core(self) -> Trees:
+        """Return its one step as plain arrays."""
+        return copy_of_booster(self.booster, self.kept)
 
 
 @dataclass(frozen=True)
@@ -258,3 +280,7 @@ class Forest:
     def ending_at(self, step: int) -> Self:
         """Return the forest itself."""
         return self
+
+    def core(self) -> Trees:
+        """Return the mean of y that it predicts, as plain arrays."""
+        return copy_of_forest(self.trees, self.kept)

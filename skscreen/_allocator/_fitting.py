@@ -1,8 +1,7 @@
-"""What `fit` leaves behind, and how it gets there."""
+"""From the arguments of `fit` to a model."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._identity import by_id
+from .._learning._blending._folds import given_splits
 from .._learning._cache import learn_once
-from .._learning._calibration import ENOUGH_ROWS
-from .._learning._folds import given_splits
-from .._learning._model import PilotModel
 from .._learning._pilot import Pilot
+from .._model._grouping import ENOUGH_ROWS
+from .._model._model import Model
 from .._phrases import listing
 from .._problem import Groups, Limits
 from .._problem._base import rows_of
-from .._stored_labels import Labels
 from .._tables import _terms
 from .._tables._cells import numbers_in
 from .._tables._gaps import Sampling
@@ -32,31 +30,10 @@ from ..exceptions import PilotWarning
 from ._parameters import Parameters
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """It holds no pandas object, because skops cannot store one."""
-
-    model: PilotModel
-    target: Target
-    labels: Labels  # of the pilot's groups
-    sizes: Array
-
-    @property
-    def groups(self) -> Groups:
-        """The pilot's groups."""
-        return Groups(self.labels.values, tuple(self.model.roles.groups), self.sizes)
-
-    def takes_new_groups(self, parameters: Parameters) -> bool:
-        """Tell whether nothing names the groups and no model sees them, so none is misspelled."""
-        roles = self.model.roles
-        is_unseen = bool(roles.groups) and set(roles.groups) <= set(roles.hidden)
-        return is_unseen and not parameters.names_groups
-
-
-def fitted_of(allocator: BaseEstimator) -> Fitted:
+def model_of(allocator: BaseEstimator) -> Model:
     """Unwrap a fitted allocator."""
     check_is_fitted(allocator)
-    return allocator._fitted
+    return allocator._model
 
 
 def fit(
@@ -66,7 +43,7 @@ def fit(
     sample_weight: Any,
     groups: Any,
     funding_chance: Any,
-) -> Fitted:
+) -> Model:
     """Check the parameters against a pilot, and learn from it."""
     roles = Roles.of(
         table,
@@ -102,7 +79,7 @@ def fit(
         roles=roles,
         read_as=resolve_read_as(table, parameters.read_as),
         y=values,
-        as_utility=target.as_utility,
+        target=target,
         classes=target.classes,
         weights=sampling.weights(seen),
         group=group,
@@ -125,11 +102,11 @@ def fit(
             "more of them in the next pilot.",
             PilotWarning,
         )
-    return Fitted(model, target, Labels(pilots.labels), pilots.sizes)
+    return model
 
 
 def _thinly_screened(
-    parameters: Parameters, model: PilotModel, groups: Groups, screenable: Array
+    parameters: Parameters, model: Model, groups: Groups, screenable: Array
 ) -> str:
     """Name the screenable groups that say little. Combinations count only if a limit is on them."""
     counts = model.diagnostics["screened"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from .._stored_labels import Labels
 from .._tables._roles import Roles
 from .._validation import Array
-from ._calibration import ENOUGH_ROWS
+
+ENOUGH_ROWS = 30  # for a group to be calibrated by itself
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,13 @@ class Grouping:
     def __len__(self) -> int:
         return len(self.keys.values)
 
+    @cached_property
+    def _numbers(self) -> dict[tuple[Any, ...], int]:
+        return {(): 0} | {key: i for i, key in enumerate(self.keys.values)}
+
     def number(self, labels: Sequence[Hashable]) -> Array:
         """Return the group that each label is learned in."""
-        numbers, found = {key: i for i, key in enumerate(self.keys.values)}, []
+        numbers, found = self._numbers, []
         for label in labels:
             key = tuple(_parts(label, self.n_columns)[i] for i in self.coarsest_first)
             while key not in numbers:

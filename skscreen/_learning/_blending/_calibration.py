@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._validation import Array
+from ..._model._grouping import ENOUGH_ROWS
+from ..._model._links import Link
+from ..._model._stages import Calibration
+from ..._validation import Array
+from .._pilot import Sample
 from ._glm import Fit, GroupTerms, Terms, fit_glm
-from ._links import Link
-from ._pilot import Sample
-
-ENOUGH_ROWS = 30  # for a group to be calibrated by itself
 
 # Prior standard deviations of the coefficients.
 _FREE = 100.0  # of the common level, which is not held back
@@ -45,27 +45,6 @@ class Hurdle:
         if saved <= self.least:
             return 0.0
         return (1 - (self.least / saved) ** 2) / (1 + (self.doubt / saved) ** 2)
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """``(1 + trend[g]) * base + level[g] + slope[g] * (scores - centre) @ blend``."""
-
-    level: Array
-    slope: Array
-    trend: Array
-    centre: Array
-    blend: Array
-
-    def __call__(self, scores: Array, group: Array, base: Array | float = 0.0) -> Array:
-        """Return the calibrated score."""
-        signal = ((scores - self.centre) * self.blend).sum(axis=1)
-        return (1 + self.trend[group]) * base + self.level[group] + self.slope[group] * signal
-
-    def rescaled(self, factor: Array) -> Calibration:
-        """Adapt a calibration of ``scores * factor`` to the scores themselves."""
-        centre = np.divide(self.centre, factor, out=np.zeros(len(factor)), where=factor != 0)
-        return replace(self, centre=centre, blend=self.blend * factor)
 
 
 class Footing(Enum):
@@ -169,6 +148,12 @@ def calibrate(
         own_trend = np.maximum(own_trend, -np.abs(1 + trend))
         level, trend = level - own_trend * middle, trend + own_trend
     return Calibration(final.shared[0] + level, slope, trend, centre, blend)
+
+
+def rescaled(calibration: Calibration, factor: Array) -> Calibration:
+    """Adapt a calibration of ``scores * factor`` to the scores themselves."""
+    centre = np.divide(calibration.centre, factor, out=np.zeros(len(factor)), where=factor != 0)
+    return replace(calibration, centre=centre, blend=calibration.blend * factor)
 
 
 def _support_for_curves(link: Link, y: Array) -> float:

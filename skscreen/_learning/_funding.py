@@ -7,13 +7,15 @@ from typing import Self
 
 import numpy as np
 
+from .._model._grouping import ENOUGH_ROWS
+from .._model._inputs import Changed, Inputs
+from .._model._links import Link
+from .._model._scorers import EstimatorError
+from .._model._stages import EarlierScore, Stage
 from .._validation import Array
-from ._calibration import ENOUGH_ROWS, Hurdle
-from ._crossfit import Fitted, Learner, Stage, Tried
-from ._defaults import for_funding
-from ._inputs import Inputs
-from ._links import Link
-from ._models import EstimatorError
+from ._blending._calibration import Hurdle
+from ._blending._crossfit import CrossFit, Learner, Tried
+from ._builtin._menu import for_funding
 from ._pilot import Sample
 from ._study import Study
 
@@ -26,33 +28,32 @@ _AS_GOOD = 2.0  # a difference in log likelihood that luck often makes
 
 
 @dataclass(frozen=True)
-class EarlierScore:
-    """How readily the earlier policy funded such an applicant, as one more model of the outcome.
+class _HeldOutScore:
+    """The earlier policy's score for the pilot's own rows, as one more model of the outcome.
 
     Every row shows whether it was funded, but few show a bad outcome. So if that policy knew
     something, this finds the columns that matter far better than the outcomes can.
     """
 
-    stage: Stage
-    lowest: float
-    held_out: Array | None  # for the pilot's own rows, while the blend is being learned
+    for_new_rows: EarlierScore
+    held_out: Array
     frozen = False
     linear = True  # in the sense that counts for a blend: rare outcomes cannot have misled it
 
+    def __call__(self, link: Link, inputs: Inputs | Changed) -> Array:
+        assert isinstance(inputs, Inputs)
+        return np.maximum(self.held_out[inputs.positions], self.for_new_rows.lowest)
+
     def fit(self, link: Link, inputs: Inputs, sample: Sample) -> Self:
-        """Return the score as it is. It never sees an outcome."""
-        return self
+        return self  # it never sees an outcome
 
     def scores(self, link: Link, inputs: Inputs) -> Array:
-        """Return the score as a path of one step."""
-        if self.held_out is None:
-            score = self.stage(inputs, np.zeros(len(inputs), dtype=int))
-        else:
-            score = self.held_out[inputs.positions]
-        return np.maximum(score, self.lowest)[:, None]
+        return self(link, inputs)[:, None]
 
     def ending_at(self, step: int) -> Self:
-        """Return the score itself, which has one step."""
+        return self
+
+    def scorer(self, link: Link) -> Self:
         return self
 
 
@@ -72,19 +73,16 @@ def earlier_score(
     except EstimatorError:  # it was set up for the outcomes, as a resampler's ratio is
         return []
     lowest = float(fitted.score[seen].min() - _REACH * fitted.score[seen].std())
-    score = EarlierScore(fitted.stage, lowest, held_out=fitted.score)
+    score = _HeldOutScore(EarlierScore(fitted.stage, lowest), fitted.score)
     (tried,) = study.fitter.cross_fit(study.link, [score], inputs[seen], outcomes)
     is_borne_out = tried.slope > 0 and tried.loss < min(x.loss for x in rivals) + _AS_GOOD
     return [tried] if is_borne_out else []
 
 
-def for_new_rows(fitted: Fitted) -> Stage:
+def for_new_rows(fitted: CrossFit) -> Stage:
     """Return a stage in which any earlier score is worked out, and no longer looked up."""
-    models = [
-        replace(model, held_out=None) if isinstance(model, EarlierScore) else model
-        for model in fitted.stage.models
-    ]
-    return replace(fitted.stage, models=models)
+    scorers = [x.for_new_rows if isinstance(x, _HeldOutScore) else x for x in fitted.stage.scorers]
+    return replace(fitted.stage, scorers=scorers)
 
 
 def next_to_never_funded(study: Study, inputs: Inputs) -> Array:

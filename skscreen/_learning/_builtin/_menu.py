@@ -7,11 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._validation import Array
-from ._inputs import Inputs, LevelEffects
-from ._links import Link
-from ._paths import MOST_LEVELS, Boosting, Forest, Kernel, Lasso, Linear, Path, Ridge
-from ._pilot import Sample
+from ..._model._inputs import Inputs, LevelEffects
+from ..._model._links import Link
+from ..._model._scorers import NO_SCORE, MeanOfY, Scorer
+from ..._validation import Array
+from .._effects import fit_effects
+from .._pilot import Sample
+from ._paths import Boosting, Forest, KernelPath, Lasso, LinearPath, Path, Ridge
 
 # Columns are standardised, so a penalty is the number of rows that the prior is worth. An outcome
 # tells at most a quarter of what a standardised value does, so its penalties are lower.
@@ -39,7 +41,7 @@ class PathModel:
     @property
     def linear(self) -> bool:
         """Whether it is linear in the columns."""
-        return isinstance(self.path, Linear)
+        return isinstance(self.path, LinearPath)
 
     def fit(self, link: Link, inputs: Inputs, sample: Sample) -> Self:
         """Return a fitted copy."""
@@ -48,7 +50,7 @@ class PathModel:
         if not link.is_binary(sample.y):
             sample = replace(sample, y=link.score(sample.y, sample.mean(sample.y)))
             link = Link.IDENTITY
-        effects, held_out = LevelEffects.fit(link, inputs.levels, sample)
+        effects, held_out = fit_effects(link, inputs.levels, sample)
         path = self.path
         if isinstance(path, Boosting):
             path = replace(path, n_categories=len(effects.telling))
@@ -67,14 +69,21 @@ class PathModel:
         """Add the rows' effects. Trees also split telling levels, given the other columns."""
         inputs = inputs.with_columns(of_rows)
         if isinstance(self.path, Boosting):
-            # Levels are numbered from the commonest, so it is the rarest that are merged.
-            levels = np.clip(inputs.levels[:, effects.telling] + 1, 0, MOST_LEVELS - 1)
-            inputs = inputs.with_columns(levels)
+            inputs = inputs.with_columns(effects.codes(inputs.levels))
         return inputs.matrix
 
     def ending_at(self, step: int) -> Self:
         """Return an unfitted copy that predicts this step alone."""
         return replace(self, path=self.path and self.path.ending_at(step), n_steps=1)
+
+    def scorer(self, link: Link) -> Scorer:
+        """Return what its one step has learned."""
+        if self.path is None:
+            return NO_SCORE
+        path, predicts = self.path, None
+        if isinstance(path, Forest) and path.link is not Link.IDENTITY:
+            predicts = MeanOfY(path.mean)
+        return Scorer(path.core(), self.effects, predicts, self.centre)
 
 
 NOTHING: Any = PathModel(None, 1)
@@ -116,7 +125,7 @@ def _ridge(link: Link, y: Array) -> PathModel:
 
 def _kernel(link: Link, y: Array, seed: int) -> PathModel:
     penalties = _KERNEL[Link.LOGIT if link.is_binary(y) else Link.IDENTITY]
-    return PathModel(Kernel(Ridge(penalties), _MOST_COLUMNS, seed), len(penalties))
+    return PathModel(KernelPath(Ridge(penalties), _MOST_COLUMNS, seed), len(penalties))
 
 
 def _trees(y: Array, rounds: tuple[int, ...], depth: int, seed: int) -> PathModel:

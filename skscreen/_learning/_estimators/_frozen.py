@@ -12,12 +12,12 @@ from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._phrases import listing, not_among
-from .._tables._roles import Roles
-from .._tables._schema import Rows
-from ._inputs import Inputs
-from ._links import Link
-from ._models import Model
+from ..._model._inputs import Inputs
+from ..._model._links import Link
+from ..._phrases import listing, not_among
+from ..._tables._roles import Roles
+from ..._tables._schema import Rows
+from ._fitting import OwnModel
 
 _MADE_UP_NAME = re.compile(r"(Column_)?\d+")  # what LightGBM and CatBoost call an array's columns
 _UNMOVED = 1e-10  # of a score, which is then rounding
@@ -74,16 +74,16 @@ def _first_step(estimator: Any) -> Any:
 
 
 def columns_read(
-    model: Model, link: Link, inputs: Inputs, columns: list[Hashable]
+    model: OwnModel, link: Link, inputs: Inputs, columns: list[Hashable]
 ) -> list[Hashable]:
     """Find the columns that move the score: a pipeline may take one in and then drop it."""
     rows, read = inputs.rows, []
     inputs = replace(inputs, source=rows, positions=np.arange(len(rows)))
-    score = model.score(link, inputs)
+    score = model.scores(link, inputs)
     for name in columns:
         shuffled = rows.raw.copy()
         shuffled[name] = rows.raw[name].sample(frac=1, random_state=0).array
-        moved = model.score(link, replace(inputs, source=Rows(shuffled, rows.values)))
+        moved = model.scores(link, replace(inputs, source=Rows(shuffled, rows.values)))
         if not np.allclose(moved, score, rtol=_UNMOVED, atol=_UNMOVED):
             read.append(name)
     return read

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from sklearn.compose import ColumnTransformer
 
-from .._labels import locate
-from .._phrases import listing
-from .._tables._roles import Roles
-from ._feeds import Slot
+from ..._labels import locate
+from ..._model._feeds import Slot
+from ..._phrases import listing
+from ..._tables._roles import Roles
 from ._forms import library, parts, settings
 
 _MONOTONE = ("monotonic_cst", "monotone_constraints", "monotone_constraint")

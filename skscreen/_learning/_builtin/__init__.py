@@ -1,0 +1,1 @@
+"""The models that are tried when the user names none."""

@@ -1,0 +1,1 @@
+"""Users' own estimators: what they are given, and how they are fitted."""
