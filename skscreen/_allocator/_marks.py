@@ -2,36 +2,61 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._model._model import Model
-from .._validation import plain
-from ._parameters import Parameters
+from .._stored_labels import decode, encode
+from .._tables._table import Table
+from .._tables._terms import read_amount
+from .._tolerances import GAP
+from .._validation import Array, plain
+from ._applicants import Applicants
+from ._parameters import AMOUNTS, Parameters
 
-_TERMS = ("screening_cost", "allocation_cost", "response_rate", "utility", "screenable")
+_EXAMPLES = 256  # rows, evenly spread from the lowest amount to the highest
 
 
-def marks_of(model: Model, parameters: Parameters) -> dict[str, str]:
-    """Describe a fitted allocator."""
-    return {"model": model.mark} | {name: _described(getattr(parameters, name)) for name in _TERMS}
+def marks_of(recent: Applicants) -> dict[str, Any]:
+    """Describe a fitted allocator. A callable is described by what it gives for some rows."""
+    marks: dict[str, Any] = _names(recent.model, recent.parameters, apart=True)
+    for name, term in recent.parameters.terms.items():
+        if callable(term):
+            marks[name] = _examples(recent, name) or marks[name]
+    return marks
 
 
-def check_marks(saved: dict[str, str], model: Model, parameters: Parameters) -> None:
+def check_marks(saved: dict[str, Any], model: Model, parameters: Parameters) -> None:
     """Refuse an allocator that would give other estimates or costs than the saved prices had."""
-    for name, mark in marks_of(model, parameters).items():
-        if saved.get(name) == mark:
-            continue
-        if name == "model":
+    restart = "or start a new rule for the money that is left."
+    for name, mark in _names(model, parameters, apart="utility" not in saved).items():
+        if isinstance(examples := saved.get(name), dict):
+            if fault := _difference(examples, parameters.terms[name], name, model.roles.withheld):
+                raise ValueError(
+                    f"This rule was saved with a callable for {name}, and the allocator's {fault}. "
+                    f"Give it one that computes the same, {restart}"
+                )
+        elif name == "model" and saved.get(name) != mark:
             raise ValueError(
                 "This rule was saved for a different fitted model, whose estimates its prices are "
-                "in. Load the allocator that made it, or start a new rule for the money left."
+                f"in. Load the allocator that made it, {restart}"
             )
-        raise ValueError(
-            f"This rule was saved with {name}={saved.get(name)}, and the allocator has {mark}. Set "
-            "it back, or start a new rule for the money that is left."
-        )
+        elif saved.get(name) != mark:
+            raise ValueError(
+                f"This rule was saved with {name}={saved.get(name)}, and the allocator has {mark}. "
+                f"Set it back, {restart}"
+            )
+
+
+def _names(model: Model, parameters: Parameters, *, apart: bool) -> dict[str, str]:
+    """Write the terms as text. 0.2.0 did not keep the two utilities `apart`."""
+    terms = {name: getattr(parameters, name) for name in (*AMOUNTS, "utility", "screenable")}
+    if apart and parameters.utility is not None:
+        terms = {name: x for name, x in terms.items() if name != "utility"} | parameters.terms
+    return {"model": model.mark} | {name: _described(term) for name, term in terms.items()}
 
 
 def _described(term: Any) -> str:
@@ -41,3 +66,70 @@ def _described(term: Any) -> str:
         parts = list(map(_described, term))
         return f"({', '.join(sorted(parts) if isinstance(term, set | frozenset) else parts)})"
     return repr(float(term) if isinstance(plain(term), int | float) else plain(term))
+
+
+def _examples(recent: Applicants, name: str) -> dict[str, Any] | None:
+    """Record a callable on some rows, with only the columns that it needs, if that can be done."""
+    term, withheld, library = (
+        recent.parameters.terms[name],
+        recent.roles.withheld,
+        recent.table.library,
+    )
+    ranked = np.argsort(recent.amount(name), kind="stable")
+    rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, _EXAMPLES).astype(int))]
+    frame = recent.table.frame.iloc[rows]
+    if isinstance(amounts := _computed(frame, library, term, name, withheld), Exception):
+        return None
+
+    def serves(other: pd.DataFrame) -> bool:
+        return _same(_computed(other, library, term, name, withheld), amounts)
+
+    for column in list(frame.columns):
+        fewer = frame.drop(columns=[column])
+        if not serves(fewer):  # it may go by position, and need only the column's place
+            fewer = frame.copy()
+            fewer[column] = np.nan
+        frame = fewer if serves(fewer) else frame
+    if serves(unlabelled := frame.reset_index(drop=True)):
+        frame = unlabelled
+    try:
+        examples = {
+            "library": library,
+            "index": encode(frame.index.tolist()),
+            "columns": [encode([key, str(x.dtype), x.tolist()]) for key, x in frame.items()],
+            "amounts": amounts.tolist(),
+        }
+        return None if _difference(examples, term, name, withheld) else examples
+    except (ValueError, TypeError):  # cells or types that no file can hold
+        return None
+
+
+def _difference(
+    examples: dict[str, Any], term: Any, name: str, withheld: Sequence[Hashable]
+) -> str:
+    """Say how a term differs from the recorded one, if it does."""
+    index = pd.Index(decode(examples["index"]))
+    frame = pd.DataFrame(index=index)
+    for key, dtype, cells in map(decode, examples["columns"]):
+        frame[key] = pd.Series(cells, dtype=object).astype(dtype).array
+    recorded = np.array(examples["amounts"])
+    found = _computed(frame, examples["library"], term, name, withheld)
+    if isinstance(found, Exception):
+        return f"fails on the columns that the first one needed, {list(frame)} ({found!r})"
+    row = np.abs(found - recorded).argmax()
+    return (
+        "" if _same(found, recorded) else f"gives {found[row]:g} where that gave {recorded[row]:g}"
+    )
+
+
+def _computed(
+    frame: pd.DataFrame, library: str, term: Any, name: str, withheld: Sequence[Hashable]
+) -> Array | Exception:
+    try:
+        return read_amount(Table.made(frame, library), term, name, withheld)
+    except Exception as error:
+        return error
+
+
+def _same(found: Array | Exception, recorded: Array) -> bool:
+    return not isinstance(found, Exception) and np.allclose(found, recorded, GAP, 0)

@@ -75,8 +75,10 @@ class Rule:
     (50, True)
     """
 
-    def __init__(self, model: Model, parameters: Parameters, period: Period) -> None:
-        self._model, self._parameters, self._period = model, parameters, period
+    def __init__(
+        self, model: Model, parameters: Parameters, period: Period, marks: dict[str, Any]
+    ) -> None:
+        self._model, self._parameters, self._period, self._marks = model, parameters, period, marks
 
     @property
     def arrived(self) -> int:
@@ -257,7 +259,7 @@ class Rule:
     def _priced(self, period: Period, ledger: Ledger) -> Rule:
         later, shortfall = period.repriced(ledger)
         warn_of_trouble(period, later, shortfall)
-        return Rule(self._model, self._parameters, later)
+        return Rule(self._model, self._parameters, later, self._marks)
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each group.
@@ -285,14 +287,14 @@ class Rule:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the prices and the running totals to one ``.npz``, atomically and with no pickle.
 
-        The fitted model is not in it. Save the allocator once, as any scikit-learn estimator.
+        The fitted model is not in it. Save that once, with :meth:`ScreeningAllocator.save`.
 
         Parameters
         ----------
         path : str or path-like
             Used as given; no suffix is added.
         """
-        save_period(self._period, path, marks_of(self._model, self._parameters))
+        save_period(self._period, path, self._marks)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], allocator: BaseEstimator) -> Rule:
@@ -317,7 +319,9 @@ class Rule:
         model, parameters = model_of(allocator), Parameters.of(allocator)
         period, marks = load_period(path, parameters.solver)
         check_marks(marks, model, parameters)
-        return cls(model, replace(parameters, constraints=period.reference.constraints), period)
+        return cls(
+            model, replace(parameters, constraints=period.reference.constraints), period, marks
+        )
 
     def _printed(self) -> tuple[str, list[pd.DataFrame]]:
         left = "" if self.budget_left is None else f", {number(self.budget_left)} left to spend"
@@ -338,4 +342,4 @@ def rule_for(recent: Applicants) -> Rule:
     solver = recent.parameters.solver
     plan = solve(problem_from(for_a_period(recent)), solver=solver)
     period = Period.opened(statement_of(plan.problem), solution_of(plan), solver)
-    return Rule(recent.model, recent.parameters, period)
+    return Rule(recent.model, recent.parameters, period, marks_of(recent))

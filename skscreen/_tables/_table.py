@@ -60,8 +60,28 @@ class Table:
             )
         return cls(frame, X, named)
 
+    @classmethod
+    def made(cls, frame: pd.DataFrame, library: str) -> Table:
+        """Hand over a frame as a user of some `library` would."""
+        if library == "pandas":
+            return cls.read(frame)
+        if library == "numpy":
+            return cls.read(frame.to_numpy())
+        columns = {
+            name: x.astype(object).where(x.notna(), None).tolist() for name, x in frame.items()
+        }
+        backend = nw.Implementation.from_string(library)
+        return cls(frame, nw.from_dict(columns, backend=backend).to_native(), named=True)  # type: ignore[arg-type]
+
     def __len__(self) -> int:
         return len(self.frame)
+
+    @property
+    def library(self) -> str:
+        """The name of the one that X is from."""
+        if isinstance(self.native, pd.DataFrame | np.ndarray):
+            return "pandas" if isinstance(self.native, pd.DataFrame) else "numpy"
+        return str(nw.from_native(self.native, eager_only=True).implementation.value)
 
     @property
     def index(self) -> pd.Index | None:

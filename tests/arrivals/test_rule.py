@@ -1,10 +1,12 @@
 import contextlib
 import io
+import json
 import pickle
 import warnings
 
 import numpy as np
 import pandas as pd
+import polars
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -308,3 +310,26 @@ def test_it_checks_results_as_a_plan_does(rule):
     with pytest.warns(PoolWarning) as caught:
         decide(rule, STREAM[:200].assign(record=STREAM["record"] + 1.5))
     assert any("results are unlike what the plan expected" in str(x.message) for x in caught)
+
+
+def by_job(X):
+    return np.where(X["job"] == "clerk", 1_000, 800)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_saved_rule_knows_a_callable_by_what_it_computes(allocator, library, tmp_path):
+    recent = RECENT if library == "pandas" else polars.DataFrame(RECENT.to_dict("list"))
+    path, utility = tmp_path / "rule.npz", (-200, lambda X: X["score"] + 350)
+    allocator.set_params(allocation_cost=by_job, utility=utility).rule(recent).save(path)
+    renamed = allocator.set_params(
+        allocation_cost=lambda X: np.where(X["job"] != "clerk", 800, 1e3)
+    )
+    Rule.load(path, renamed).save(path)
+    with np.load(path) as file:
+        marks = json.dumps(json.loads(file["header"].tobytes())["made_by"])
+    assert "clerk" in marks
+    assert RECENT["ref"].iloc[0][:2] not in marks
+    with pytest.raises(ValueError, match=r"utility if good.*gives 1000 where that gave"):
+        Rule.load(path, allocator.set_params(utility=(-200, lambda X: 1_000)))
+    with pytest.raises(ValueError, match=r"allocation_cost.*fails on the columns.*'job'"):
+        Rule.load(path, allocator.set_params(utility=utility, allocation_cost=lambda X: X["shoe"]))
