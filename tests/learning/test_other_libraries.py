@@ -1,5 +1,7 @@
 """Boosters, resamplers and skops. These skip unless the extra "integrations" is installed."""
 
+import ast
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +11,9 @@ from sklearn.compose import make_column_transformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
-from skscreen import PilotWarning
+from skscreen import PilotWarning, ScreeningAllocator
 from tests.learning.test_own_models import LABELS, is_monotone, typed
 from tests.people import POOL, TRUTH, X, baseline, named, simple, y
 
@@ -118,3 +120,40 @@ def test_a_fitted_allocator_survives_skops(estimator):
     assert_array_equal(loaded.predict(change(POOL)), fitted.predict(change(POOL)))
     pd.testing.assert_frame_equal(loaded.diagnostics_, fitted.diagnostics_)
     pd.testing.assert_frame_equal(loaded.check_pool(change(POOL)), fitted.check_pool(change(POOL)))
+
+
+def halved(table):
+    return table / 2
+
+
+@pytest.mark.parametrize("name", ["lightgbm", "xgboost", "catboost", "pipeline", "frozen"])
+def test_any_estimator_is_saved_and_opened_only_if_trusted(name, tmp_path):
+    pytest.importorskip("skops.io", reason='needs the extra "integrations"')
+    columns = make_column_transformer((FunctionTransformer(halved), ["score", "record"]))
+    own = make_pipeline(columns, StandardScaler(), LogisticRegression())
+    if name != "pipeline":
+        own = FrozenEstimator(own.fit(POOL, TRUTH > 0.5)) if name == "frozen" else booster(name)
+    fitted = simple(estimator=own).fit(X, y)
+    fitted.save(path := tmp_path / "model.npz")
+    with pytest.raises(ValueError, match="does not trust") as refusal:
+        ScreeningAllocator.load(path)
+    trusted = ast.literal_eval(str(refusal.value).partition("trusted=")[2].rstrip("."))
+    loaded = ScreeningAllocator.load(path, trusted=trusted)
+    assert_array_equal(loaded.reveal(POOL), fitted.reveal(POOL))
+    assert type(loaded.estimators_["after"]) is type(own)
+
+
+def test_an_estimator_that_would_not_come_back_is_refused(tmp_path, monkeypatch):
+    pytest.importorskip("skops.io", reason='needs the extra "integrations"')
+
+    def fitted(function):
+        columns = make_column_transformer((FunctionTransformer(function), ["record"]))
+        return simple(estimator=make_pipeline(columns, LogisticRegression())).fit(X, y)
+
+    with pytest.raises(ValueError, match=r"Nothing was saved.*lambda"):
+        fitted(lambda table: table / 2).save(path := tmp_path / "model.npz")
+    assert not path.exists()
+    fitted(halved).save(path)
+    monkeypatch.setattr(f"{__name__}.halved", lambda table: table / 3)
+    with pytest.raises(ValueError, match=r"cannot be used here.*scikit-learn=="):
+        ScreeningAllocator.load(path, trusted=[f"{__name__}.halved"])
