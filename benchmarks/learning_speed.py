@@ -1,9 +1,10 @@
 """How fast the default learner is, beside plain boosting on the same rows and one thread.
 
 Run ``python -m benchmarks.learning_speed [--data FOLDER] [PART ...]``. The parts are fit, predict,
-growth, wide and search. FOLDER holds taiwan_credit.csv.gz.
+growth, wide, reasons and search. FOLDER holds taiwan_credit.csv.gz.
 """
 
+import itertools
 import tempfile
 import warnings
 
@@ -52,7 +53,7 @@ def predict(folder):
     pool = taiwan_rows(folder, 1_000_000)[0].drop(columns=allocator.screening_features)
     small, large = (seconds(lambda n=n: allocator.predict(pool[:n]), 1)[0] for n in (100_000, None))
     plain = seconds(lambda: first.predict_proba(pool), 1)[0]
-    report(f"predict on 1,000,000 ({large:.1f} s) / boosting's scoring", large / plain, at_most=2)
+    report(f"predict on 1,000,000 ({large:.1f} s) / boosting's scoring", large / plain, at_most=1.3)
     report("time, 1,000,000 / 100,000", large / small, at_most=12)
     report("resident MB, data and interpreter included", resident_megabytes(), at_most=2_000)
 
@@ -79,6 +80,20 @@ def wide(folder):
     allocator.screening_features += list(noise.columns[::2])
     time = seconds(lambda: allocator.fit(X.join(noise), y), 1)[0]
     report(f"fit on 2,000 columns ({time:.0f} s) / Taiwan's own", time / narrow, at_most=10)
+
+
+def reasons(_):
+    def times(n_columns):
+        rng = np.random.default_rng(0)
+        X = pd.DataFrame(rng.normal(size=(4_000, n_columns))).add_prefix("x")
+        y = X.iloc[:, :10].sum(axis=1) + rng.normal(size=len(X))
+        allocator = ScreeningAllocator(budget=500, random_state=0).fit(X[:2_000], y[:2_000])
+        calls = (allocator.explain, allocator.check_pool)
+        return {x.__name__: seconds(lambda x=x: x(X[2_000:]))[0] for x in calls}
+
+    for few, many in itertools.pairwise(map(times, (20, 200, 2_000))):
+        for name, time in many.items():
+            report(f"{name} on ten times the columns ({time:.2f} s)", time / few[name], at_most=12)
 
 
 def search(_):
@@ -108,4 +123,4 @@ def search(_):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        run_parts(__doc__, fit, predict, growth, wide, search)
+        run_parts(__doc__, fit, predict, growth, wide, reasons, search)

@@ -68,8 +68,13 @@ def migrated(fitted: Any) -> Model:
         for name in ("after", "refinement", "spread")
         for part in [getattr(old, name)]
     }
+    changed = {
+        "before": _stage(old.before),
+        "profile": _profile(old.profile),
+        "typical": _typical.Typical(old.typical.lowest, old.typical.columns),
+    }
     return Model(
-        **vars(old) | stages | {"before": _stage(old.before), "profile": _profile(old.profile)},
+        **vars(old) | stages | changed,
         target=fitted.target,
         labels=fitted.labels,
         sizes=fitted.sizes,

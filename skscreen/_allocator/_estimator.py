@@ -371,7 +371,8 @@ class ScreeningAllocator(BaseEstimator):
         A column's effect is the estimate, less what it would be if that column alone were typical
         of those whom the budget funds. Those are the pilot's best rows, as many as the budget
         pays for among `pool_size` applicants or, if that is not set, in the pilot. A row with
-        screening results is explained after screening, and any other before.
+        screening results is explained after screening, and any other before. Where the budget
+        binds, an `allocation_cost` above the pilot's usual one is a reason too.
 
         Parameters
         ----------

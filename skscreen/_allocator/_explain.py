@@ -1,114 +1,152 @@
-"""Which of an applicant's own columns hold the estimate back."""
+"""Which of an applicant's own columns hold the estimate back, and whether the cost does."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._model._model import Results
+from .._arrays import chunks, ratio
 from .._model._typical import SHARES
 from .._model._what_if import WhatIf
 from .._tables._cells import is_filled
+from .._tables._schema import Rows
+from .._tables._table import Table
+from .._tables._terms import read_amount
 from .._tolerances import GAP
-from .._validation import Array, to_floats
-from ._applicants import Applicants
+from .._validation import Array
+from ._applicants import Applicants, Worth
 from ._stating import warn_of_doubts
+
+_CHUNK = 8_192  # rows, whose encoded columns then stay in the processor's cache
 
 
 def explanation(pool: Applicants, top: int) -> pd.DataFrame:
     """Tabulate each row's strongest reasons."""
-    worth = pool.worth
-    roles = pool.roles
-    results = None
-    checks = [pool.pool_check(chosen=True)]
+    worth, roles, model = pool.worth, pool.roles, pool.model
+    checks, screened = [pool.pool_check(chosen=True)], np.zeros(len(pool), dtype=bool)
+    parts = []
     if roles.revealed and not set(roles.revealed) <= set(pool.table.absent):
         results = pool.results(None, "Explaining after screening")
         checks.append(pool.results_check(results, roles.revealed, chosen=True))
+        screened[results.positions] = True
+        parts.append((results.positions, results.rows, roles.features))
+    parts.append((np.flatnonzero(~screened), pool.known[~screened], roles.known))
     warn_of_doubts(pool, checks)
 
-    what_if = _WhatIf(pool, results)
-    share = _funded_share(pool)
-    unit = worth.slope * pool.model.scale.unit
-    names = roles.known if results is None else roles.features
-    effects = np.zeros((len(pool), len(names)))
-    for j, name in enumerate(names):
-        for cell, weight in pool.model.typical.columns[name].at(share):
-            effects[:, j] += weight * unit * (what_if.actual - what_if.estimates(name, cell))
-        if name in roles.revealed:
-            effects[~is_filled(pool.table.frame[name]), j] = 0
-    effects[effects > -GAP * np.abs(np.reshape(unit, (-1, 1)))] = np.nan
-    return _table(pool, worth(pool.model.scale.to_y(what_if.actual)), names, effects, top)
+    margin, estimate = _Margin.of(pool), np.empty(len(pool))
+    effects = {name: np.zeros(len(pool)) for name in roles.features}
+    for positions, rows, names in parts:
+        for chunk in chunks(len(positions), _CHUNK):
+            at = positions[chunk]
+            estimate[at], found = _effects(pool, at, rows[chunk], names, margin.share[at])
+            for name, effect in found.items():
+                effects[name][at] = effect
+    unit = np.broadcast_to(worth.slope * model.scale.unit, len(pool))
+    effects = {name: unit * effect for name, effect in effects.items()}
+    cells: dict[Hashable, Array] = {}
+    if margin.cost_effect.any():
+        term = pool.parameters.allocation_cost
+        name = term if isinstance(term, str) else "allocation_cost"
+        effects[name] = effects.get(name, 0) + margin.cost_effect
+        cells[name] = pool.amount("allocation_cost")
+    table = np.array(list(effects.values())).reshape(-1, len(pool)).T
+    table[table > -GAP * np.abs(unit)[:, None]] = np.nan
+    return _table(pool, worth(model.scale.to_y(estimate)), list(effects), table, cells, top)
 
 
-class _WhatIf:
-    def __init__(self, pool: Applicants, results: Results | None) -> None:
-        self.pool, self.model = pool, pool.model
-        at = np.zeros(0, dtype=int) if results is None else results.positions
-        without = np.setdiff1d(np.arange(len(pool)), at)
-        self.parts = (
-            [(without, WhatIf(pool.model, pool.known[without], screened=False))]
-            if len(without)
-            else []
-        )
-        if results is not None and len(at):
-            self.parts.append((at, WhatIf(pool.model, results.rows, screened=True)))
-        self.actual = self.estimates(None, None)
-
-    def estimates(self, name: Hashable, cell: Any) -> Array:
-        """Return the estimates if every row had this cell, on the working scale."""
-        estimate, group = np.empty(len(self.pool)), self._groups(name, cell)
-        for at, what_if in self.parts:
-            cells = (
-                None
-                if name is None
-                else what_if.cells(
-                    {name: self.model.types[name].column_of([cell])}, np.zeros(len(at), dtype=int)
-                )
-            )
-            estimate[at] = what_if.estimates(cells, group[at])
-        return estimate
-
-    def _groups(self, name: Hashable, cell: Any) -> Array:
-        """Return the rows' calibration groups, which a group column changes too."""
-        columns, labels = self.model.roles.groups, self.pool.groups.labels
-        if name not in columns:
-            return self.pool.group.learned
-        at, parts = columns.index(name), list[Any](labels)
-        changed = [(*x[:at], cell, *x[at + 1 :]) if len(columns) > 1 else cell for x in parts]
-        return self.model.grouping.number(changed)[self.pool.codes]
+def _effects(
+    pool: Applicants, at: Array, rows: Rows, names: Sequence[Hashable], share: Array
+) -> tuple[Array, dict[Hashable, Array]]:
+    """Return some rows' estimates, and each column's effect on them, on the working scale."""
+    model, revealed = pool.model, set(pool.roles.revealed)
+    what_if = WhatIf(model, rows, screened=len(names) > len(pool.roles.known))
+    actual, effects = what_if.estimates(None, pool.group.learned[at]), {}
+    shares = np.unique(share)
+    for name in names:
+        mixture, effect = model.typical.columns[name], np.zeros(len(at))
+        typical = what_if.cells({name: model.types[name].column_of(mixture.cells.values)})
+        for i in np.flatnonzero(mixture.weights[shares].any(axis=0)):
+            group = _groups_with(pool, name, mixture.cells.values[i])[at]
+            changed = what_if.estimates(typical[np.full(len(at), i)], group)
+            effect += mixture.weights[share, i] * (actual - changed)
+        effects[name] = effect * is_filled(rows.raw[name]) if name in revealed else effect
+    return actual, effects
 
 
-def _funded_share(pool: Applicants) -> int:
-    """Return the position in `SHARES` of the share that is affordable, and worth funding."""
-    parameters, worth = pool.parameters, pool.worth
-    typical, scale, term = pool.model.typical, pool.model.scale, parameters.allocation_cost
-    is_worth = np.mean(worth.base) + np.mean(worth.slope) * scale.to_y(typical.lowest) > 0
-    share = SHARES[is_worth].max(initial=0)
-    if (budget := parameters.budget) is not None:
-        # The pilot's usual cost, where it is known, keeps a row's reasons apart from other rows.
-        if isinstance(term, str) and term in typical.columns:
-            cost = sum(weight * to_floats(x, term) for x, weight in typical.columns[term].at(-1))
-        else:
-            cost = pool.amount("allocation_cost").mean()
-        if cost > 0:
-            share = min(share, budget / (parameters.pool_size or len(pool.model.record)) / cost)
-    return int(np.abs(SHARES - share).argmin())
+def _groups_with(pool: Applicants, name: Hashable, cell: Any) -> Array:
+    """Return the rows' calibration groups if all had this cell. A group column changes them."""
+    columns, parts = pool.roles.groups, list[Any](pool.groups.labels)
+    if name not in columns:
+        return pool.group.learned
+    at = columns.index(name)
+    changed = [(*x[:at], cell, *x[at + 1 :]) if len(columns) > 1 else cell for x in parts]
+    return pool.model.grouping.number(changed)[pool.codes]
+
+
+class _Margin(NamedTuple):
+    """Where funding stops. It rests on the pilot's usual terms, so no row depends on another."""
+
+    share: Array  # for each row, the position in `SHARES` of the share that is funded
+    cost_effect: Array  # what a cost above the usual one adds to the estimate that it takes
+
+    @classmethod
+    def of(cls, pool: Applicants) -> _Margin:
+        model, parameters, usual = pool.model, pool.parameters, _usual_terms(pool)
+        lowest, cost = model.scale.to_y(model.typical.lowest), usual["allocation_cost"]
+        bad, good = usual.get("utility if bad", 0), usual.get("utility if good", 1)
+        worth = Worth(bad, good - bad)
+        worth_it = np.max([x * (worth(y) > 0) for x, y in zip(SHARES, lowest, strict=True)], axis=0)
+        budget = np.inf if parameters.budget is None else parameters.budget
+        each = np.full(len(pool), budget / (parameters.pool_size or len(model.record)))
+        affordable = ratio(each, cost, np.inf)
+        share = np.searchsorted((SHARES[1:] + SHARES[:-1]) / 2, np.minimum(worth_it, affordable))
+        # At the margin, money earns what it earns on the usual applicant.
+        own_cost, threshold = pool.amount("allocation_cost"), ratio(worth(lowest[share]), cost, 0)
+        effect = np.minimum(pool.worth(lowest[share]) - threshold * own_cost, 0)
+        return cls(share, effect * ((affordable < worth_it) & (own_cost > cost * (1 + GAP))))
+
+
+def _usual_terms(pool: Applicants) -> dict[str, Array]:
+    """Return each cost and utility as the pilot usually had it, or failing that each row's own."""
+    model, terms, means = pool.model, pool.parameters.terms, pool.model.typical.means
+    usual: dict[str, Any] = {}
+    for name in terms.keys() - {"screening_cost", "response_rate"}:
+        term, usual[name] = terms[name], pool.amount(name)
+        if isinstance(term, str) and term in means:
+            usual[name] = means[term]
+        elif callable(term) or isinstance(term, str):
+            frame = model.stand_ins().reindex(columns=model.roles.columns)
+            for column in means.keys() & set(model.roles.hidden):
+                frame[column] = means[column]
+            with suppress(Exception):  # it may need an id, or other text that no model saw
+                table = Table.made(frame, pool.table.library)
+                usual[name] = read_amount(table, term, name, model.roles.withheld).mean()
+    return {name: np.broadcast_to(x, len(pool)) for name, x in usual.items()}
 
 
 def _table(
-    pool: Applicants, estimate: Array, names: list[Hashable], effects: Array, top: int
+    pool: Applicants,
+    estimate: Array,
+    names: list[Hashable],
+    effects: Array,
+    amounts: dict[Hashable, Array],
+    top: int,
 ) -> pd.DataFrame:
     columns: dict[str, Any] = {"estimate": estimate}
+    frame = pool.table.frame
     effects = np.pad(effects, [(0, 0), (0, max(top - len(names), 0))], constant_values=np.nan)
     for rank, at in enumerate(np.argsort(effects, axis=1, kind="stable").T[:top], 1):
         effect = effects[np.arange(len(at)), at]
         named, value = np.full((2, len(at)), None, dtype=object)
         for j in np.unique(at[~np.isnan(effect)]):
-            rows = np.flatnonzero((at == j) & ~np.isnan(effect))
-            named[rows] = names[j]
-            value[rows] = pool.table.frame[names[j]].to_numpy(dtype=object)[rows]
+            rows, name = np.flatnonzero((at == j) & ~np.isnan(effect)), names[j]
+            named[rows] = name
+            value[rows] = (
+                frame[name].iloc[rows].to_numpy(object) if name in frame else amounts[name][rows]
+            )
         columns |= {f"column_{rank}": named, f"value_{rank}": value, f"effect_{rank}": effect}
     return pd.DataFrame(columns, index=pool.index)

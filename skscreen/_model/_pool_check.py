@@ -146,7 +146,7 @@ class PoolCheck:
         what_if, group, actual = self._probe
         types = {name: model.types[name] for name in names if name in model.types}
         pilots = {name: x.cells(rng.permutation(_PROBED_ROWS)) for name, x in types.items()}
-        mended = what_if.cells(pilots, np.arange(_PROBED_ROWS)) if pilots else None
+        mended = what_if.cells(pilots) if pilots else None
         change = what_if.estimates(mended, group, spread=True) - actual
         pilot = model.held_out
         # Before screening, an error is small if screening would move the estimate far more.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from .._validation import Array
 SHARES = np.array([0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
 _FEWEST_ROWS = 20  # that say what is typical
 _MOST_LEVELS = 4  # of a category, which stand for all its levels
-_SAME = 0.01  # of a standard deviation: a cell this near the mean stands for it alone
+_SAME = 0.02  # of a standard deviation: a cell this near the mean stands for it alone
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,15 @@ class Mixture:
 
 @dataclass(frozen=True)
 class Typical:
-    """A mixture for each feature. That of a number has the mean of the best rows."""
+    """A mixture for each feature.
+
+    That of a number has the mean of the best rows' lower part, and that of their upper part. Their
+    one mean would be the worst value of a column that is good at both ends.
+    """
 
     lowest: Array  # for each share, the last of its rows' estimates, on the working scale
     columns: dict[Hashable, Mixture]
+    means: dict[Hashable, float] = field(default_factory=dict)  # of all rows, ignored columns too
 
     @classmethod
     def of(cls, schema: Schema, rows: Rows, record: PilotRecord) -> Typical:
@@ -58,7 +63,15 @@ class Typical:
             used = sorted({row for pick in picks for row in pick})
             weights = np.array([[pick.get(row, 0) for row in used] for pick in picks])
             columns[name] = Mixture(Labels(rows.raw[name].iloc[used].tolist()), weights)
-        return cls(np.array([estimate[x[-1]] for x in everyone]), columns)
+        means = {}
+        for name, values in (
+            rows.values | schema.read(rows.raw, schema.roles.hidden).values
+        ).items():
+            if isinstance(reading := schema.readings[name], Numbers) and reading.dates is None:
+                real = reading.real(values)
+                if (filled := ~np.isnan(real)).any():
+                    means[name] = float(np.average(real[filled], weights=record.weight[filled]))
+        return cls(np.array([estimate[x[-1]] for x in everyone]), columns, means)
 
 
 def _best(ranked: Array, weight: Array) -> list[Array]:
@@ -78,15 +91,25 @@ def _picks(
         return [dict.fromkeys(rows, 1 / len(rows)) for rows in samples]
     if isinstance(reading, Numbers):
         real = reading.real(values)
-        return [_around_the_mean(real, weight, rows) for rows in best]
+        return [_either_side(real, weight, rows) for rows in best]
     return [_commonest(values, weight, rows) for rows in best]
 
 
-def _around_the_mean(values: Array, weight: Array, rows: Array) -> dict[int, float]:
+def _either_side(values: Array, weight: Array, rows: Array) -> dict[int, float]:
     gaps = np.isnan(values[rows])
     if gaps.mean() > 0.5:
         return {int(rows[gaps][0]): 1.0}
     rows = rows[~gaps]
+    is_upper = values[rows] > np.average(values[rows], weights=weight[rows])
+    return {
+        row: share * weight[side].sum() / weight[rows].sum()
+        for side in (rows[~is_upper], rows[is_upper])
+        if len(side)
+        for row, share in _around_the_mean(values, weight, side).items()
+    }
+
+
+def _around_the_mean(values: Array, weight: Array, rows: Array) -> dict[int, float]:
     distance = values[rows] - weight[rows] @ values[rows] / weight[rows].sum()
     nearest = np.abs(distance).argmin()
     beyond = np.flatnonzero(distance * distance[nearest] < 0)

@@ -23,10 +23,10 @@ class WhatIf:
             Changed(Inputs.of(model.after.encoder, rows)) if screened and model.after else None
         )
 
-    def cells(self, columns: Mapping[Hashable, pd.Series], picks: Array) -> Rows:
-        """Read some cells, and give each row the one that it `picks`."""
+    def cells(self, columns: Mapping[Hashable, pd.Series]) -> Rows:
+        """Read some cells."""
         frame = pd.DataFrame({name: x.array for name, x in columns.items()})
-        return self.model.schema.read(frame, list(columns))[picks]
+        return self.model.schema.read(frame, list(columns))
 
     def estimates(self, cells: Rows | None, group: Array, *, spread: bool = False) -> Array:
         """Return the estimates. Before screening, with `spread`, a second row has their spreads."""

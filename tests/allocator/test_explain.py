@@ -87,3 +87,41 @@ def test_reasons_do_not_depend_on_the_other_rows():
     allocator = simple(budget=200_000, pool_size=None, allocation_cost="cost").fit(priced(X), y)
     few, many = (allocator.explain(priced(POOL[:n]))["effect_1"][:4] for n in (4, 300))
     assert_allclose(few, many)
+
+
+def with_amounts(table):
+    return table.assign(amount=np.where(np.arange(len(table)) % 10, 800, 4_000))
+
+
+@pytest.mark.parametrize(
+    ("cost", "name"),
+    [("amount", "amount"), (lambda X: X["amount"] + 0, "allocation_cost")],
+    ids=["column", "callable"],
+)
+def test_a_high_cost_is_a_reason_where_the_budget_binds(cost, name):
+    allocator = simple(allocation_cost=cost, ignore_features=["amount"], screenable=[])
+    allocator.fit(with_amounts(X), y)
+    pool = with_amounts(POOL)
+    table, dear = allocator.explain(pool), pool["amount"] > 800
+    assert effects_of(table, name)[~dear].isna().all()
+    assert (table.loc[dear, ["column_1", "value_1"]] == [name, 4_000]).all(axis=None)
+    # It is about what the plan's threshold makes of the extra cost.
+    extra = allocator.plan(pool).thresholds.item() * (4_000 - pool["amount"].mean())
+    assert_allclose(table["effect_1"][dear], -extra, rtol=0.2)
+    for row in (0, 1):
+        alone = allocator.explain(pool[row : row + 1])
+        assert_allclose(alone.filter(like="effect"), table[row : row + 1].filter(like="effect"))
+    assert effects_of(allocator.set_params(budget=None).explain(pool), name).isna().all()
+
+
+def test_a_cost_that_earns_in_proportion_is_no_reason():
+    utility = (lambda X: -X["amount"] / 5, "amount")
+    allocator = simple(allocation_cost="amount", utility=utility, ignore_features=["amount"])
+    table = allocator.fit(with_amounts(X), y).explain(with_amounts(POOL))
+    assert effects_of(table, "amount").isna().all()
+
+
+def test_a_column_whose_middle_is_the_worst():
+    worth = 50 * np.abs(X["shoe"] - 41) + X["score"] / 5 + 20 * X["record"]
+    table = simple(utility=None, estimator=None).fit(X, worth).explain(POOL)
+    assert (table["column_1"][np.abs(POOL["shoe"] - 41) < 0.5] == "shoe").mean() > 0.95
