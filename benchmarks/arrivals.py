@@ -5,6 +5,7 @@ taiwan_credit.csv.gz, for the second part.
 """
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -65,19 +66,20 @@ def speed(folder):
     X, y, allocator = taiwan_rows(folder, 2_000)
     rule = allocator.set_params(budget=1_800_000, pool_size=STREAM).fit(X, y).rule(X)
     row, boosting = X[:1], HistGradientBoostingClassifier(early_stopping=False).fit(X, y)
-    one = row.to_dict("records")[0]
-    calls = {
-        "boosting": lambda: boosting.predict_proba(row),
-        "screen": lambda: rule.screen(one),
-        "allocate with no result": lambda: rule.allocate(one, False),
-        "allocate on a result": lambda: rule.allocate(one, True),
-    }
-    # Taking turns puts every call through the machine's quick moments.
-    times = pd.DataFrame(
-        [{name: seconds(call, 5)[0] for name, call in calls.items()} for _ in range(40)]
-    ).min()
+    # Each call has another applicant, and taking turns puts all through the same quick moments.
+    rows = []
+    for one in X[:200].to_dict("records"):
+        calls = {
+            "boosting": partial(boosting.predict_proba, row),
+            "screen": partial(rule.screen, one),
+            "allocate with no result": partial(rule.allocate, one, False),
+            "allocate on a result": partial(rule.allocate, one, True),
+        }
+        rows.append({name: seconds(call, 3)[0] for name, call in calls.items()})
+    times = pd.DataFrame(rows).median()
     for name, time in times[1:].items():
-        report(f"{name} ({1e3 * time:.1f} ms) / boosting", time / times["boosting"], at_most=3)
+        target = 1 if name == "screen" else 2
+        report(f"{name} ({1e3 * time:.1f} ms) / boosting", time / times["boosting"], at_most=target)
     pool = taiwan_rows(folder, 10_000)[0]
     report("explain on 10,000 rows, seconds", seconds(lambda: allocator.explain(pool), 1)[0])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from typing import Any, TypeAlias
 
@@ -90,7 +91,7 @@ def to_floats(values: Any, name: str) -> Array:
 
 def require(valid: Array, values: Array, name: str, rule: str) -> None:
     """Raise an error that names the first value to break a rule."""
-    if not np.all(valid):
+    if not np.asarray(valid).all():
         where = np.unravel_index(np.argmin(valid), np.shape(valid))
         row = f" in row {where[0]}" if where else ""
         raise ValueError(f"{name} must be {rule}, but is {plain(values[where])!r}{row}.")
@@ -100,6 +101,8 @@ def as_floats(
     values: Any, name: str, *, minimum: float = -np.inf, maximum: float = np.inf
 ) -> Array:
     """Check finite numbers of any shape."""
+    if type(values) in (int, float) and minimum <= values <= maximum and math.isfinite(values):
+        return np.array(values, dtype=float)
     array = to_floats(values, name)
     require(np.isfinite(array), array, name, "finite (not NaN or infinite)")
     if maximum < np.inf:
@@ -114,7 +117,10 @@ def per_applicant(array: Array, n: int, name: str) -> Array:
     """Give a read-only ``(n,)`` view. One number is repeated without using memory."""
     if array.ndim:
         check_length(array, n, name)
-    return np.broadcast_to(array, (n,))
+    # np.broadcast_to does the same, in several times as long.
+    view = array.view() if array.ndim else np.ndarray((n,), array.dtype, array, strides=(0,))
+    view.flags.writeable = False
+    return view
 
 
 def check_length(array: Array, n: int, name: str) -> None:

@@ -16,11 +16,12 @@ from .._model._pool_check import PoolCheck
 from .._phrases import listing
 from .._tables import _terms
 from .._tables._codes import looks_like_a_code
-from .._tables._columns import Numbers
+from .._tables._columns import Numbers, read_column
 from .._tables._drift import is_stuck
 from .._tables._evidence import cells_in_words
 from .._tables._people import read_ids
 from .._tables._schema import Rows
+from .._tables._single import Sheet, Single
 from .._tables._table import Table
 from .._tables._target import read_weights, read_y
 from .._validation import Array
@@ -63,18 +64,21 @@ class Applicants:
         return len(self.table)
 
     @cached_property
-    def frame(self) -> pd.DataFrame:
+    def sheet(self) -> Sheet:
         """The table, under the labels by which messages name its rows."""
-        frame, column = self.table.frame, self.roles.applicant_id
-        if column is not None:
-            frame = frame.copy(deep=False)
-            frame.index = pd.Index(frame[column].array)
-        return frame
+        sheet, column = self.table.sheet, self.roles.applicant_id
+        if column is None:
+            return sheet
+        if isinstance(sheet, Single):
+            return Single(sheet.cells, sheet.cells[column])
+        sheet = sheet.copy(deep=False)
+        sheet.index = pd.Index(sheet[column].array)
+        return sheet
 
     @cached_property
     def known(self) -> Rows:
         """The features that are known before screening."""
-        return self.model.schema.read(self.frame, self.roles.known)
+        return self.model.schema.read(self.sheet, self.roles.known)
 
     @cached_property
     def ids(self) -> pd.Index | None:
@@ -84,7 +88,7 @@ class Applicants:
     @property
     def index(self) -> pd.Index:
         """The labels of the rows in a result: their ids, or else X's own."""
-        return self.table.frame.index if self.ids is None else self.ids
+        return self.table.sheet.index if self.ids is None else self.ids
 
     def has_index_of(self, values: pd.Series) -> bool:
         """Tell whether a Series is labelled as X's own rows are."""
@@ -162,8 +166,8 @@ class Applicants:
         """Prepare to compare the known columns with the pilot's. `chosen` rows are no pool."""
         terms = self.parameters.term_columns
         ignored = [name for name in terms if name in self.roles.hidden]
-        values = self.known.values | self.model.schema.read(self.frame, ignored).values
-        rows, columns = Rows(self.frame, values), self._profiled(values)
+        values = self.known.values | self.model.schema.read(self.sheet, ignored).values
+        rows, columns = Rows(self.sheet, values), self._profiled(values)
         chosen_by = set(columns) if chosen else ()
         return PoolCheck(self.model, rows, self.group, columns, False, terms, chosen_by, weights)
 
@@ -183,7 +187,7 @@ class Applicants:
 
     def _warn_of_strange_results(self, y: Array) -> None:
         """Hold results that came as y against the pilot's."""
-        pilot, results = self.model.results_as_y, pd.Series(y, self.frame.index).dropna()
+        pilot, results = self.model.results_as_y, pd.Series(y, self.sheet.index).dropna()
         values, extent = results.to_numpy(), self.model.extent_of_results
         if extent is not None and len(far := extent.far(values, 1)):
             cells = cells_in_words(results.iloc[far], f"{extent.low:.4g} to {extent.high:.4g}")
@@ -201,7 +205,7 @@ class Applicants:
 
     def warn_of_repeats(self) -> None:
         """Warn if an id is in a pool more than once."""
-        if self.ids is not None and len(repeated := lookalikes(self.ids)):
+        if len(self) > 1 and self.ids is not None and len(repeated := lookalikes(self.ids)):
             warn(
                 f"{len(repeated):,} id(s) are in the pool more than once: {listing(repeated, 5)}. "
                 "Case and leading zeros were not counted. Each row is planned as an applicant of "
@@ -215,7 +219,7 @@ class Applicants:
         for name in terms:
             reading = self.model.schema.readings.get(name)
             if isinstance(reading, Numbers) and any(map(looks_like_a_code, reading.codes)):
-                coded = reading.coded(reading.read(self.table.frame[name]))
+                coded = reading.coded(read_column(reading, self.table.sheet))
                 if found := [x for x, rows in zip(reading.codes, coded, strict=True) if rows.any()]:
                     warn(
                         f"Column {name!r} holds {listing(found)}, which looks like a code for "

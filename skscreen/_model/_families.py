@@ -80,8 +80,8 @@ def _within_bounds(
 
     Return the cells' tables, and each applicant's cell and scale.
     """
-    level = np.rint(_STEPS * np.clip(special.logit(mean), -_REACH, _REACH)).astype(int)
-    width = np.rint(-_STEPS * np.log(np.clip(std, np.exp(-_REACH), 1))).astype(int)
+    level = np.rint(_STEPS * special.logit(mean).clip(-_REACH, _REACH)).astype(int)
+    width = np.rint(-_STEPS * np.log(std.clip(np.exp(-_REACH), 1))).astype(int)
     grid = len(tables), 2 * _STEPS * _REACH + 1, _STEPS * _REACH + 1
     cells, cell = np.unique(
         np.ravel_multi_index((table, level + _STEPS * _REACH, width), grid), return_inverse=True
@@ -92,11 +92,12 @@ def _within_bounds(
 
     # Clipping moves the mean and narrows the spread, so move and stretch the table back.
     shapes, shift, stretch = tables[table], centre, spread
+    n_atoms = shapes.shape[1]
     for _ in range(_CLIPPINGS):
-        clipped = np.clip(shift + stretch * shapes, 0, 1)
-        found = clipped.mean(axis=1, keepdims=True)
+        clipped = np.minimum(np.maximum(shift + stretch * shapes, 0), 1)
+        found = clipped.sum(axis=1, keepdims=True) / n_atoms
         clipped -= found
-        narrowed = np.sqrt((clipped**2).mean(axis=1, keepdims=True)) / spread
+        narrowed = np.sqrt((clipped**2).sum(axis=1, keepdims=True) / n_atoms) / spread
         shift = shift + centre - found
         stretch = np.minimum(stretch / np.maximum(narrowed, FLAT), _MOST_STRETCH * spread)
     clipped /= spread

@@ -120,10 +120,10 @@ class Model:
     def results(self, known: Rows, among: Array) -> Results:
         """Read the screening columns of some rows, and of no others."""
         positions, revealed = np.flatnonzero(among), self.roles.revealed
-        positions = positions[has_result(known[positions].raw, revealed)]
+        positions = positions[has_result(known[positions].sheet, revealed)]
         rows = known[positions]
-        values = rows.values | self.schema.read(rows.raw, revealed).values
-        return Results(positions, Rows(rows.raw, values))
+        values = rows.values | self.schema.read(rows.sheet, revealed).values
+        return Results(positions, Rows(rows.sheet, values))
 
     def estimate(self, known: Rows, group: Array, screenable: Array) -> tuple[Array, Array]:
         """Return the estimates before screening, and the standard deviation of what it reveals."""

@@ -20,6 +20,7 @@ from .._tables._evidence import (
     differences,
     extent_in_words,
     fix,
+    is_an_empty_date,
 )
 from .._tables._schema import Rows
 from .._validation import Array, plain
@@ -58,7 +59,7 @@ class PoolCheck:
 
     def warnings(self) -> Iterator[str]:
         """Yield one warning, if a column or a cell that matters differs."""
-        if not (len(self.rows) and self.columns):
+        if not (len(self.rows) and self.columns) or self._is_one_ordinary_row():
             return
         culprits = self.sample._culprits(self.sample._differences(faults_only=True))
         reports = [f"Column {x.column!r} {x.evidence}. {fix(x)}" for x in culprits[:_MOST_NAMED]]
@@ -96,6 +97,15 @@ class PoolCheck:
                 x.column,
                 verdict | {"finding": finding.fault, "evidence": finding.evidence} | x.figures,
             )
+
+    def _is_one_ordinary_row(self) -> bool:
+        """Tell whether nothing could be found, which spares most arrivals the comparison."""
+        model, values, group = self.model, self.rows.values, self.group.reported[0]
+        return len(self.rows) == 1 and all(
+            model.profile.is_ordinary(name, values[name], group)
+            and not is_an_empty_date(model.schema.readings[name], values[name])
+            for name in self.columns
+        )
 
     def _only(self, rows: Array) -> PoolCheck:
         return replace(self, rows=self.rows[rows], group=self.group[rows], weights=None)

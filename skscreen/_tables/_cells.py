@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._identity import key
 from .._validation import Array, plain
+from ._single import Sheet, plain_cell
 
 # What exports write for an empty cell. "NA" and "None" are left out, as they can be real answers.
 _EMPTY_TEXT = frozenset({"", "nan", "nat", "n/a", "#n/a", "<na>", "null", "\\n"})
@@ -22,6 +23,11 @@ SAME_VALUE = 1e-6
 def is_blank(value: Any) -> bool:
     """Tell whether a cell's text stands for nothing."""
     return isinstance(value, str) and key(value).strip().casefold() in _EMPTY_TEXT
+
+
+def is_something(cell: str | float) -> bool:
+    """Tell whether a plain cell is filled."""
+    return cell == cell and not is_blank(cell)
 
 
 def short_text(text: str) -> str:
@@ -60,11 +66,12 @@ def is_filled(column: pd.Series) -> Array:
     return ~np.array([*map(is_blank, values), True])[position]
 
 
-def has_result(frame: pd.DataFrame, revealed: list[Hashable]) -> Array:
+def has_result(sheet: Sheet, revealed: list[Hashable]) -> Array:
     """Mark the rows in which any screening column is filled."""
-    found = np.zeros(len(frame), dtype=bool)
-    for column in revealed:
-        found |= is_filled(frame[column])
+    found = np.zeros(len(sheet), dtype=bool)
+    for name in revealed:
+        cell = plain_cell(sheet, name)
+        found |= is_filled(sheet[name]) if cell is None else is_something(cell)
         if found.all():
             break
     return found

@@ -22,6 +22,7 @@ from ._amounts import FORMATS, AmountStyle, Written
 from ._cells import SAME_VALUE, distinct, is_blank, is_filled, numbers_in, row_of, short_text
 from ._choices import Choices
 from ._codes import values_apart
+from ._single import Sheet, plain_cell
 
 EMPTY, NEW = -1, -2  # in place of a level's number
 FEW_LEVELS = 40  # up to here, each level can have a column of its own
@@ -131,6 +132,18 @@ class Category:
 
 
 Reading = Numbers | Category | Choices
+
+
+def read_column(reading: Reading, sheet: Sheet) -> Array:
+    """Read one column."""
+    if (cell := plain_cell(sheet, reading.name)) is not None:
+        if isinstance(reading, Numbers) and reading.dates is None and not isinstance(cell, str):
+            return np.array([cell], dtype=float)
+        if isinstance(reading, Category):
+            number = EMPTY if cell != cell else reading.number(cell)
+            if number != NEW:
+                return np.array([number], dtype=np.int32)
+    return reading.read(sheet[reading.name])
 
 
 def infer_reading(column: pd.Series) -> Reading:

@@ -204,6 +204,13 @@ class Profile:
             )
         return Comparison(list(values), shares[_PILOT], shares[_POOL], found)
 
+    def is_ordinary(self, name: Hashable, cell: Array, group: int) -> bool:
+        """Tell whether one cell is within the pilot's values, or is a gap where gaps are usual."""
+        slot = self.slots[name](cell)[0]
+        if slot == GAP:
+            return bool(self.shares[self.position[name], GAP, self.reference_of[group]] > 1 / _BINS)
+        return bool(slot >= ZERO)
+
     def is_stuck(self, name: Hashable, values: Array, group: Array) -> bool:
         """Tell whether a column has one value in more rows than chance explains."""
         slots, j = self.slots[name](values), self.position[name]

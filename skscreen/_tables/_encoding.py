@@ -77,9 +77,9 @@ class NumberEncoding:
         # A pool may be empty where the pilot had a code, which says the same.
         if coded and not self.has_gaps:
             coded = [np.where(gaps, 1 / len(coded), flag) for flag in coded]
-        real = self.reading.real(values)
+        real, (low, high) = self.reading.real(values), self.bounds
         # Beyond the pilot's range, a linear model would promise what it has never seen.
-        centred = np.clip(real, *self.bounds) - self.median
+        centred = np.minimum(np.maximum(real, low), high) - self.median
         centred[np.isnan(real)] = 0
         if self.width is not None:
             centred = np.arcsinh(centred / self.width)

@@ -107,9 +107,15 @@ def bad_cells(
     if isinstance(reading, Choices) or extent is None:
         return np.zeros(0, dtype=int)
     far = extent.far(reading.real(values), n_columns)
-    if reading.dates is None or not np.isnan(values).any():
+    if reading.dates is None or not is_an_empty_date(reading, values):
         return far
     return np.union1d(far, np.flatnonzero(unreadable(rows.raw[name], values, reading.dates)))
+
+
+def is_an_empty_date(reading: Reading, values: Array) -> bool:
+    """Tell whether any date was read as nothing, which may hide a cell that cannot be read."""
+    is_date = isinstance(reading, Numbers) and reading.dates is not None
+    return is_date and bool(np.isnan(values).any())
 
 
 def _is_a_slip(cell: Any, category: Category) -> bool:

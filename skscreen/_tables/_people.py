@@ -14,8 +14,9 @@ from sklearn.model_selection import PredefinedSplit, check_cv
 
 from .._identity import by_id, check_order, factorize, key, spelling
 from .._validation import Array, check_length
-from ._cells import is_filled
+from ._cells import is_filled, is_something
 from ._schema import Rows, Schema
+from ._single import plain_cell
 from ._table import Table
 
 Split = tuple[Array, Array]
@@ -34,7 +35,9 @@ def read_ids(table: Table, column: Hashable) -> pd.Index | None:
     """Return the applicants' ids, as labels for rows, if there is a column of them."""
     if column is None:
         return None
-    cells = table.frame[column]
+    if (cell := plain_cell(table.sheet, column)) is not None and is_something(cell):
+        return pd.Index([cell], name=column)
+    cells = table.sheet[column]
     if not (filled := is_filled(cells)).all():
         raise ValueError(
             f"The applicant_id column {column!r} is empty in {(~filled).sum():,} row(s), first in "

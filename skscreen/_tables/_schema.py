@@ -12,8 +12,17 @@ import pandas as pd
 
 from .._validation import Array
 from ._choices import Choices
-from ._columns import EMPTY, Category, Numbers, Reading, chosen_reading, infer_reading
+from ._columns import (
+    EMPTY,
+    Category,
+    Numbers,
+    Reading,
+    chosen_reading,
+    infer_reading,
+    read_column,
+)
 from ._roles import Roles
+from ._single import Sheet, frame_of
 from ._types import RawType
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples never repeat, which gives each column its own weight
@@ -23,11 +32,16 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples never repeat, which gives each colum
 class Rows:
     """Some rows, both as the user gave them and as they were read."""
 
-    raw: pd.DataFrame
+    sheet: Sheet
     values: dict[Hashable, Array]  # floats, level numbers, or for `Choices` a row of flags
 
     def __len__(self) -> int:
-        return len(self.raw)
+        return len(self.sheet)
+
+    @property
+    def raw(self) -> pd.DataFrame:
+        """The cells as they were given."""
+        return frame_of(self.sheet)
 
     def __getitem__(self, rows: Array | slice) -> Rows:
         if _is_all(rows, len(self)):  # which spares pandas' indexing, for a single applicant
@@ -71,10 +85,10 @@ class Schema:
                 readings[name] = reading
         return cls(roles, readings)
 
-    def read(self, frame: pd.DataFrame, names: Sequence[Hashable]) -> Rows:
+    def read(self, sheet: Sheet, names: Sequence[Hashable]) -> Rows:
         """Read the named columns."""
         readings = (self.readings[name] for name in names if name in self.readings)
-        return Rows(frame, {x.name: x.read(frame[x.name]) for x in readings})
+        return Rows(sheet, {x.name: read_column(x, sheet) for x in readings})
 
     def raw_types(self, frame: pd.DataFrame, screened: Array, seed: int) -> dict[Hashable, RawType]:
         """Record the type of each feature, with examples from the rows that have it."""

@@ -15,6 +15,7 @@ from sklearn.utils import check_array
 from .._phrases import listing, not_among
 from .._validation import Array, plain
 from .._warnings import warn
+from ._single import Sheet, Single, frame_of
 
 _INDEX_HINT = "It is in the index: pass X.reset_index()."
 _PIPELINE_HINT = (
@@ -28,8 +29,8 @@ _PIPELINE_HINT = (
 class Table:
     """What the user passed as X. It is `named` if any column label is text."""
 
-    frame: pd.DataFrame
-    native: Any
+    sheet: Sheet
+    given: Any
     named: bool
     absent: tuple[Hashable, ...] = ()  # the pilot's optional columns that X lacks
 
@@ -37,7 +38,10 @@ class Table:
     def read(cls, X: Any, role: str = "pool") -> Table:
         """Read a dataframe of any library, or an array. A dict is one applicant."""
         if isinstance(X, Mapping) and not sparse.issparse(X):  # one sparse format is a dict
-            X = pd.DataFrame(X if X and all(map(pd.api.types.is_list_like, X.values())) else [X])
+            has_columns = X and all(map(pd.api.types.is_list_like, X.values()))
+            if X and not has_columns and all(isinstance(name, str) for name in X):
+                return cls(single := Single(dict(X)), single, named=True)
+            X = pd.DataFrame(X if has_columns else [X])
         elif isinstance(X, list) and X and all(isinstance(row, Mapping) for row in X):
             X = pd.DataFrame(X)
         if not isinstance(X, pd.DataFrame):
@@ -74,7 +78,20 @@ class Table:
         return cls(frame, nw.from_dict(columns, backend=backend).to_native(), named=True)  # type: ignore[arg-type]
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.sheet)
+
+    def __contains__(self, name: Hashable) -> bool:
+        return name in (self.sheet.cells if isinstance(self.sheet, Single) else self.sheet.columns)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """X, as pandas has it."""
+        return frame_of(self.sheet)
+
+    @property
+    def native(self) -> Any:
+        """X, in the user's own type."""
+        return frame_of(self.given)
 
     @property
     def library(self) -> str:
@@ -86,7 +103,7 @@ class Table:
     @property
     def index(self) -> pd.Index | None:
         """The user's row labels, if the table has any."""
-        return self.native.index if isinstance(self.native, pd.DataFrame) else None
+        return self.given.index if isinstance(self.given, Sheet) else None
 
     def rows(self, positions: Array) -> Any:
         """Return some rows of X, in the user's own type."""
@@ -98,9 +115,9 @@ class Table:
 
     def find(self, key: Any, parameter: str) -> Hashable:
         """Return the label of the column that a parameter names or numbers."""
-        columns = self.frame.columns
-        if isinstance(key, str) and key in columns:
+        if isinstance(key, str) and key in self:
             return key
+        columns = self.frame.columns
         if isinstance(key, int | np.integer) and not isinstance(key, bool):
             if not -len(columns) <= key < len(columns):
                 raise ValueError(
@@ -162,14 +179,14 @@ class Table:
         pilot_named = any(isinstance(name, str) for name in columns)
         skipped = set(optional)
         required = [column for column in columns if column not in skipped]
-        present = self.frame.columns
         if self.named and pilot_named:
             for column in required:
-                if column not in present and column not in unneeded:
+                if column not in self and column not in unneeded:
                     raise ValueError(self._lacks(column, required, optional))
-            absent = tuple(c for c in optional if c not in present and c not in unneeded)
+            absent = tuple(c for c in optional if c not in self and c not in unneeded)
             return replace(self, absent=absent)
 
+        present = self.frame.columns
         frame, is_frame = self.frame, isinstance(self.native, pd.DataFrame)
         if not (is_frame and set(required) <= set(present) <= set(columns)):
             if len(present) not in (len(columns), len(required)):

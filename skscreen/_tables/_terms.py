@@ -13,13 +13,19 @@ from .._labels import code_groups
 from .._phrases import not_among
 from .._problem import Groups
 from .._problem._groups import NOBODY
-from .._validation import Array, as_floats, as_mask, per_applicant
-from ._cells import numbers_in
+from .._validation import Array, as_floats, as_mask, per_applicant, plain
+from ._cells import is_something
+from ._columns import Numbers, read_column
+from ._single import plain_cell
 from ._table import Table
 
 
 def read_groups(table: Table, columns: Sequence[Hashable]) -> tuple[Array, Groups]:
     """Return each row's group number, and the groups."""
+    cells = [plain_cell(table.sheet, name) for name in columns]
+    if cells and all(cell is not None and is_something(cell) for cell in cells):
+        label = tuple(map(plain, cells)) if len(cells) > 1 else plain(cells[0])
+        return np.zeros(1, dtype=np.uint8), Groups([label], tuple(columns), np.ones(1, dtype=int))
     frame = table.frame[list(columns)] if columns else None
     codes, labels, names = code_groups(frame, len(table), "The group column")
     return codes, Groups(labels, names, np.bincount(codes, minlength=len(labels)))
@@ -57,7 +63,7 @@ def read_amount(
     """Return a cost or a utility for each row."""
     if isinstance(term, str):
         column = known_column(table, term, name, revealed)
-        term, name = numbers_in(table.frame[column]), f"{name} (column {column!r})"
+        term, name = read_column(Numbers(column), table.sheet), f"{name} (column {column!r})"
     elif callable(term):
         try:
             term = term(table.without(revealed))
@@ -80,11 +86,7 @@ def read_screenable(
     """Mark who can be screened."""
     if screenable is None:
         return np.ones(len(table), dtype=bool)
-    if (
-        isinstance(screenable, str)
-        and screenable in pilots.labels
-        and screenable not in table.frame
-    ):
+    if isinstance(screenable, str) and screenable in pilots.labels and screenable not in table:
         raise ValueError(
             f"screenable={screenable!r} names no column. For a group, write [{screenable!r}]."
         )
@@ -102,4 +104,4 @@ def read_screenable(
                 chosen[groups.select(present, "screenable names the group")] = True
         return chosen[group]
     column = known_column(table, screenable, "screenable", revealed)
-    return as_mask(table.frame[column], len(table), f"The screenable column {column!r}")
+    return as_mask(table.sheet[column], len(table), f"The screenable column {column!r}")

@@ -10,6 +10,7 @@ from .._validation import Array, as_floats, require
 from ._base import Distribution, broadcast
 
 _TYPED = 1e-6  # by which chances that were typed, or kept as float32, may miss a sum of 1
+_FEW = 10_000  # results in all, up to which looking at each is quicker than bisecting
 
 
 class Discrete(Distribution):
@@ -114,13 +115,18 @@ class SharedDiscrete(Distribution):
         return low, high
 
     def _tail(self, cutoff: Array) -> tuple[Array, Array]:
-        # Bisect on D itself: rescaling the cutoff would round ties away.
+        # Compare D itself: rescaling the cutoff would round ties away.
         k = self.values.shape[1]
-        flat, before = self.values.ravel(), self.table * k - 1
-        below = np.zeros(len(self), dtype=np.intp)
-        for power in reversed(range(k.bit_length())):
-            trial = np.minimum(below + (1 << power), k)
-            below = np.where(self.shift + self.scale * flat[before + trial] <= cutoff, trial, below)
+        if len(self) * k <= _FEW:
+            results = self.shift[:, None] + self.scale[:, None] * self.values[self.table]
+            below = (results <= np.reshape(cutoff, (-1, 1))).sum(axis=1)
+        else:
+            flat, before = self.values.ravel(), self.table * k - 1
+            below = np.zeros(len(self), dtype=np.intp)
+            for power in reversed(range(k.bit_length())):
+                trial = np.minimum(below + (1 << power), k)
+                is_below = self.shift + self.scale * flat[before + trial] <= cutoff
+                below = np.where(is_below, trial, below)
         chance = self._chance_from[self.table, below]
         return chance, self.shift * chance + self.scale * self._sum_from[self.table, below]
 
@@ -156,7 +162,7 @@ def _moments(values: Array, probabilities: Array) -> tuple[Array, Array]:
 
 def _sums_from(terms: Array) -> Array:
     """Sum each row from every column onward, and end with a zero."""
-    return np.pad(np.cumsum(terms[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
+    return np.hstack([np.cumsum(terms[:, ::-1], axis=1)[:, ::-1], np.zeros((len(terms), 1))])
 
 
 def _draw_columns(

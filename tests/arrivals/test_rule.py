@@ -24,6 +24,7 @@ from skscreen import (
     ScreeningCount,
     ShortfallWarning,
 )
+from tests.model.test_file import drawn
 from tests.people import POOL, X, named, people, simple, y
 
 RECENT = named(POOL, "R")
@@ -333,3 +334,14 @@ def test_a_saved_rule_knows_a_callable_by_what_it_computes(allocator, library, t
         Rule.load(path, allocator.set_params(utility=(-200, lambda X: 1_000)))
     with pytest.raises(ValueError, match=r"allocation_cost.*fails on the columns.*'job'"):
         Rule.load(path, allocator.set_params(utility=utility, allocation_cost=lambda X: X["shoe"]))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # small pilots, with made-up families
+@pytest.mark.parametrize("seed", range(0, 12, 2))
+def test_a_dict_is_answered_as_its_row_of_a_table_is(seed):
+    allocator, pool, _ = drawn(seed)
+    rule = allocator.set_params(budget=None).rule(pool)
+    pool = pool[:12].assign(record=pool["record"][:12].where(np.arange(12) % 3 > 0))
+    together = rule.allocate(pool, np.ones(len(pool), bool)).drop(columns=["ticket", "seal"])
+    alone = pd.concat(rule.allocate(row, True) for row in pool.to_dict("records"))
+    pd.testing.assert_frame_equal(alone[together.columns].set_axis(pool.index), together)
