@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skscreen import Allocation, Plan, Rule
+from skscreen import Allocation, Plan, Rule, ScreeningAllocator
 from tests import record_allocators as recorder
 
 PINNED, COMMIT = Path(__file__).parent / "data" / "release-0.2.0", "ff7301c"
@@ -70,6 +70,11 @@ def test_allocators_and_their_rules(kind, stored_by, folder, tmp_path):
     else:
         allocator = joblib.load(path)
     assert_as_recorded(recorder.allocator_answers(allocator), folder, kind, "allocator")
+    if kind != "linear" and stored_by == "skops":  # that one has a callable cost
+        allocator.save(tmp_path / "model.npz")
+        allocator = ScreeningAllocator.load(
+            tmp_path / "model.npz", io.get_untrusted_types(file=path)
+        )
     rule = Rule.load(folder / f"{kind}-rule.npz", allocator)
     rule.save(tmp_path / "again.npz")
     for each in (rule, Rule.load(tmp_path / "again.npz", allocator)):

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import zipfile
 from decimal import Decimal
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -22,6 +23,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold, RepeatedKFold
 
 from skscreen import GroupCount, Plan, Rule, ScreeningAllocator
+from tests import record_models
 from tests.people import POOL, X, baseline, named, simple, y
 
 COLUMNS = {
@@ -273,3 +275,8 @@ def test_an_argument_that_this_scikit_learn_lacks_costs_only_a_warning(tmp_path)
     rewritten(path, lambda x, _: x["parameters"]["estimator"]["arguments"]["mapping"].append(extra))
     with pytest.warns(UserWarning, match="does not take 'retired'"):
         assert_array_equal(ScreeningAllocator.load(path).reveal(POOL), baseline().reveal(POOL))
+
+
+@pytest.mark.parametrize("kind", record_models.KINDS)
+def test_files_of_format_1_answer_as_they_did(kind):
+    record_models.check(kind, Path(__file__).parents[1] / "data" / "model-1")
