@@ -10,7 +10,12 @@ from collections import Counter
 from joblib import Parallel, delayed
 
 from skscreen import SlackBudgetWarning
-from tests.reference import check_against_generic_lp, overlapping_problem, random_problem
+from tests.reference import (
+    check_against_generic_lp,
+    overlapping_problem,
+    problem_of_offers,
+    random_problem,
+)
 
 
 def one(make, seed):
@@ -27,7 +32,8 @@ def one(make, seed):
 
 if __name__ == "__main__":
     seeds = range(*map(int, sys.argv[1:]))
-    jobs = [(overlapping_problem, seed) for seed in seeds] + [
-        (random_problem, seed) for seed in seeds[::3]
-    ]
-    print(dict(Counter(Parallel(n_jobs=-1)(delayed(one)(*job) for job in jobs))))
+    for make in (overlapping_problem, problem_of_offers, random_problem):
+        jobs = (
+            delayed(one)(make, seed) for seed in (seeds[::3] if make is random_problem else seeds)
+        )
+        print(make.__name__, dict(Counter(Parallel(n_jobs=-1)(jobs))))

@@ -42,8 +42,11 @@ class Archive:
     header: dict[str, Any]
     arrays: Any
     size: int  # in bytes
+    prefix: str = ""  # an array that has it before its name takes the place of the one without
 
     def __getitem__(self, name: str) -> Array:
+        if self.prefix and self.prefix + name in self.arrays:
+            name = self.prefix + name
         with self.arrays.zip.open(f"{name}.npy") as member:
             major, _ = np.lib.format.read_magic(member)
             read = getattr(np.lib.format, f"read_array_header_{min(major, 2)}_0")

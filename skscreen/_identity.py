@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from ._phrases import listing
-from ._validation import Array, plain
+from ._validation import Array, as_mask, plain
 
 _UNSEEN = re.compile("[\u034f\u115f\u1160\ufe00-\ufe0f]")  # beyond the format and control codes
 _FLAGS = {"true": "1", "false": "0"}
@@ -186,33 +186,74 @@ def align(values: Any, index: pd.Index, name: str, *, absent: Any = None) -> Any
     if not isinstance(values, pd.Series) or values.index.equals(index):
         return values
     labels = _in_spelling_of(index, values.index)
-    noun = "label" if index.name is None else f"{index.name!r} value"
     if index.name is not None and labels.name is None and labels.equals(pd.RangeIndex(len(index))):
         raise ValueError(
-            f"The index of {name} is 0, 1, 2, ..., which is not in the pool's index of {noun}s, or "
-            f"only by chance. Index it by those. If it is in the pool's order, pass "
-            f"{name}.to_numpy()."
+            f"The index of {name} is 0, 1, 2, ..., which is not in the pool's index of "
+            f"{_noun(index)}s, or only by chance. Index it by those. If it is in the pool's order, "
+            f"pass {name}.to_numpy()."
         )
     for owner, own in (("the pool", index), (name, labels)):
         if not own.is_unique:
-            repeated = own[own.duplicated()].unique()
-            raise ValueError(
-                f"{name} cannot be matched with the pool: {len(repeated):,} {noun}(s) repeat in "
-                f"{owner}, such as {listing(repeated, 5)}. Keep one row for each. If they repeat "
-                "in the pool, give all its rows in its own order."
-            )
+            raise _repeated(name, owner, own, index)
     if len(unknown := labels[~labels.isin(index)]):
-        raise ValueError(
-            f"{name} has {len(unknown):,} {noun}(s) not in the pool's index: "
-            f"{listing(unknown, 5)}. The pool's look like {listing(index[:3])}. Correct them, with "
-            "the same type, case and leading zeros, or drop those rows."
-        )
+        raise _unknown(name, unknown, index)
     if absent is None and len(values) < len(index):
         raise ValueError(
             f"{name} has {len(values)} values for {len(index)} applicants. It lacks "
             f"{listing(index[~index.isin(labels)], 5)}."
         )
     return values.astype(object).set_axis(labels).reindex(index, fill_value=absent).infer_objects()
+
+
+def marked(rows: Any, index: pd.Index, name: str) -> Array:
+    """Read some of a pool's rows: a mask, a Series of flags, or an Index of their labels."""
+    if isinstance(rows, pd.Index):
+        is_mask = len(rows) == len(index) and not rows.is_unique and rows.isin([0, 1]).all()
+        if not (is_mask or (len(rows) and rows.inferred_type == "boolean")):
+            mask = np.zeros(len(index), dtype=bool)
+            mask[positions_of(rows, index, name)] = True
+            return mask
+    flags = np.atleast_1d(align(rows, index, name))
+    if flags.shape != (len(index),):
+        raise ValueError(
+            f"{name} has shape {flags.shape}, but there are {len(index)} applicants. Give True or "
+            f"False for each, or give labels as a pandas Index: pd.Index(ids)."
+        )
+    return as_mask(flags, len(index), name)
+
+
+def positions_of(labels: pd.Index, index: pd.Index, name: str) -> Array:
+    """Find labels in a pool's index, or name those that it lacks or has twice."""
+    if not len(labels):
+        return np.zeros(0, dtype=int)
+    if not index.is_unique:
+        raise _repeated(name, "the pool", index, index)
+    if ((found := index.get_indexer(labels)) < 0).any():
+        found = index.get_indexer(_in_spelling_of(index, labels))
+    if len(unknown := labels[found < 0]):
+        raise _unknown(name, unknown, index)
+    return found
+
+
+def _noun(index: pd.Index) -> str:
+    return "label" if index.name is None else f"{index.name!r} value"
+
+
+def _repeated(name: str, owner: str, labels: pd.Index, index: pd.Index) -> ValueError:
+    repeated = labels[labels.duplicated()].unique()
+    return ValueError(
+        f"{name} cannot be matched with the pool: {len(repeated):,} {_noun(index)}(s) repeat in "
+        f"{owner}, such as {listing(repeated, 5)}. Keep one row for each. If they repeat in the "
+        "pool, give all its rows in its own order."
+    )
+
+
+def _unknown(name: str, labels: pd.Index, index: pd.Index) -> ValueError:
+    return ValueError(
+        f"{name} has {len(labels):,} unknown {_noun(index)}(s), not in the pool's index: "
+        f"{listing(labels, 5)}. The pool's look like {listing(index[:3])}. Correct them, with the "
+        "same type, case and leading zeros, or drop those rows."
+    )
 
 
 def _in_spelling_of(index: pd.Index, labels: pd.Index) -> pd.Index:

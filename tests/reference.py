@@ -74,7 +74,8 @@ def generic_lp(problem):
         values, chances = np.hstack([values, mean]), np.hstack([answers * chances, 1 - answers])
     n, k = values.shape
     zero, one = np.zeros((n, 1)), np.ones((n, 1))
-    funded, worth = np.hstack([zero, one, chances]), np.hstack([zero, mean, values])
+    funded = np.hstack([zero, one, chances]) * problem.take_up_rate[:, None]
+    worth = np.hstack([zero, mean, values])
     screened = np.hstack([one, zero, 0 * chances])
     fees = screened * problem.screening_cost[:, None]
     amounts = {
@@ -93,14 +94,16 @@ def generic_lp(problem):
             if bound is not None:
                 rows.append(sparse.csr_array(sign * row[None] / scale))
                 limits.append([sign * bound / scale])
-    top = np.hstack([problem.screenable[:, None], one, one + 0 * chances]).ravel()
+    top = np.hstack([problem.screenable[:, None], one, one + 0 * chances])
+    top[problem.barred], top[problem.entitled, 0] = 0, 0
+    bottom = np.hstack([zero, problem.entitled[:, None], 0 * chances])
     objective = (amounts["utility"] - problem.net_of_screening * fees) * problem.weights[:, None]
     scale = np.abs(amounts["utility"]).max() or 1
     result = linprog(
         -objective.ravel() / scale,
         A_ub=sparse.vstack(rows),
         b_ub=np.concatenate(limits),
-        bounds=np.c_[0 * top, top],
+        bounds=np.c_[bottom.ravel(), top.ravel()],
         options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
     )
     assert result.status in (0, 2), result.message
@@ -115,12 +118,14 @@ def carried_out(plan):
     outright = plan.apply(~everyone, np.full(len(problem), np.nan))
     on_result = np.column_stack([plan.apply(everyone, column) for column in values.T])
     funded = chances * (informed[:, None] * on_result + ((1 - informed) * outright)[:, None])
+    offered, funded = funded.sum(1), funded * problem.take_up_rate[:, None]
     utility, fees = (funded * values).sum(1), screen * problem.screening_cost
     return {
         "objective": problem.weights * (utility - problem.net_of_screening * fees),
         "utility": utility,
         "cost": fees + funded.sum(1) * problem.allocation_cost,
         "count": funded.sum(1),
+        "offered": offered,
         "screenings": screen,
         "bad": (funded * chance_of_bad(problem, values)).sum(1),
     }
@@ -230,6 +235,22 @@ def overlapping_problem(seed):
     return problem.replace(constraints=constraints)
 
 
+def problem_of_offers(seed):
+    """Give one of those problems a rate of take-up, and people who are entitled or barred."""
+    rng = np.random.default_rng([2, seed])
+    problem = overlapping_problem(seed) if seed % 3 else random_problem(seed)
+    n, shares = len(problem), [[0.1, 0.1, 0.8], [0.3, 0, 0.7], [0, 0.3, 0.7], [0.4, 0.5, 0.1]]
+    status = rng.choice(3, n, p=shares[rng.choice(4, p=[0.55, 0.1, 0.3, 0.05])])
+    entitled = status == 0
+    for target in (c for c in problem.constraints if getattr(c, "exactly", None) is not None):
+        # A target that the entitled pass is refused. The LP would meet it by funding losses.
+        own = members(problem, target.group)
+        if (own * entitled) @ np.maximum(problem.distribution.mean, 0) > target.exactly:
+            entitled &= own == 0
+    take_up = [1, 0.6, rng.uniform(0.1, 1, n), rng.choice([0, 0.5, 1], n)][rng.integers(4)]
+    return problem.replace(take_up_rate=take_up, entitled=entitled, barred=status == 1)
+
+
 def assert_within_limits(problem, amounts, tolerance=1e-7):
     unit = {"utility": np.abs(problem.distribution.mean).max(), "cost": 0}
     for factors, lower, upper in limit_rows(problem):
@@ -257,6 +278,15 @@ def check_against_generic_lp(problem, solver):
     for found in (amounts["objective"].sum(), plan.expected_utility, plan.upper_bound):
         assert found == close, (found, best)
     assert_within_limits(problem, amounts)
-    np.testing.assert_allclose(amounts["count"], plan.allocate_proba, atol=1e-9)
-    assert not plan.screen_proba[~problem.screenable].any()
+    np.testing.assert_allclose(amounts["offered"], plan.allocate_proba, atol=1e-9)
+    assert not plan.screen_proba[~problem.screenable | problem.entitled | problem.barred].any()
+    assert (plan.allocate_proba[problem.entitled] == 1).all()
+    assert not plan.allocate_proba[problem.barred].any()
     return True
+
+
+def until_accepted(done, accepts):
+    """Hand on the offers that are turned down, until none is."""
+    while (refused := done.allocated & ~accepts).any():
+        done = done.revise(withdrawn=done.problem.index[refused])
+    return done

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._identity import by_id, lookalikes
+from .._identity import by_id, lookalikes, positions_of
 from .._model._grouping import Membership
 from .._model._model import Model, Results
 from .._model._pool_check import PoolCheck
-from .._phrases import listing
+from .._phrases import listing, not_among
 from .._tables import _terms
 from .._tables._codes import looks_like_a_code
 from .._tables._columns import Numbers, read_column
@@ -99,6 +99,41 @@ class Applicants:
         """Read one of the parameters' `terms` for each row."""
         term, least = self.parameters.terms[name], 0 if name in AMOUNTS else -np.inf
         return _terms.read_amount(self.table, term, name, self.roles.withheld, least)
+
+    def mandate(self, name: str) -> Array | None:
+        """Mark who is entitled, or who is barred, if the parameters say."""
+        if (term := self.parameters.mandates.get(name)) is None:
+            return None
+        return _terms.read_flags(self.table, self.roles.label(term), name, self.roles.withheld)
+
+    def joined(self, results: Any) -> tuple[Array, Any] | None:
+        """Return the rows that some results are for, and a table of them with the results."""
+        column, withheld = self.roles.applicant_id, self.roles.withheld
+        if self.ids is None or not withheld:
+            raise ValueError(
+                "results is joined by id, so it needs applicant_id and screening_features. Without "
+                "ids, fill the results into X. Without screening columns, pass them as y."
+            )
+        if not len(results):
+            return None
+        given = Table.read(results, "table of results").frame
+        given = (
+            given.reset_index() if column not in given and column in given.index.names else given
+        )
+        for name in (x for x in (column, *self.roles.revealed) if x not in given):
+            raise ValueError(
+                not_among(name, list(given), "results needs the column", "columns of results")
+            )
+        ids = read_ids(Table.read(given), column)
+        rows = positions_of(ids, self.ids, "results")
+        if len(twice := ids[pd.Index(rows).duplicated()]):  # type: ignore[index]
+            raise ValueError(
+                f"results has several rows for {listing(twice, 5)}. Keep one for each."
+            )
+        frame = self.table.frame.iloc[rows].copy(deep=False)
+        for name in (x for x in withheld if x in given):
+            frame[name] = given[name].array
+        return rows, Table.made(frame, self.table.library).native
 
     @cached_property
     def worth(self) -> Worth:

@@ -13,7 +13,7 @@ import pandas as pd
 from .._identity import factorize, loose
 from .._phrases import listing, not_among
 from .._problem import Amount, Amounts, Groups, Pool, Statement
-from .._results._tables import decision_names
+from .._results._tables import decision_names, name_mandates
 from .._tables._cells import is_filled, numbers_in, row_of
 from .._tables._table import Table
 from .._validation import Array, as_floats, as_mask
@@ -58,7 +58,8 @@ def table_of(
     estimate = pool.final_estimates(x.revealed)
     reason = np.where(x.wanted, "above cutoff", "below cutoff").astype(object)
     reason[(x.chance % 1 > 0) | (x.wanted != (estimate > x.cutoff))] = "at the margin"
-    reason[~x.allocated & (x.wanted | ~x.fits)] = "limit reached"
+    name_mandates(reason, pool)
+    reason[~x.allocated & (x.wanted | ~x.fits) & ~pool.barred] = "limit reached"
     spent = x.screened * pool.screening_cost + x.allocated * pool.allocation_cost
     seals = np.empty(len(pool), _SEAL)
     seals["ticket"], seals["loose"] = tickets

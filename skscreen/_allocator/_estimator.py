@@ -55,6 +55,11 @@ class ScreeningAllocator(BaseEstimator):
         True says that utility is money, so screening costs come off it, in plans and in scores.
     response_rate : float, str or callable, default=1
         The chance that a screening gives a result, given like a cost. It is paid for either way.
+    take_up_rate : float, str or callable, default=1
+        The chance that an offer is accepted, given like a cost. Fees are paid either way.
+    entitled, barred : str, int or callable, optional
+        Who is always funded, and who never is: a boolean column or a callable of X. They are not
+        screened. The column is no feature, and the pilot need not have it.
     group : str, int or list of those, optional
         The column of X that holds the groups, by name or position. With several, the groups are
         their combinations.
@@ -147,6 +152,9 @@ class ScreeningAllocator(BaseEstimator):
         pos_label: Any = None,
         net_of_screening: bool = False,
         response_rate: Any = 1,
+        take_up_rate: Any = 1,
+        entitled: Any = None,
+        barred: Any = None,
         group: Any = None,
         screenable: Any = None,
         screening_features: Any = None,
@@ -172,6 +180,9 @@ class ScreeningAllocator(BaseEstimator):
         self.pos_label = pos_label
         self.net_of_screening = net_of_screening
         self.response_rate = response_rate
+        self.take_up_rate = take_up_rate
+        self.entitled = entitled
+        self.barred = barred
         self.group = group
         self.screenable = screenable
         self.screening_features = screening_features
@@ -401,7 +412,7 @@ class ScreeningAllocator(BaseEstimator):
         return explanation(self._read(X), as_count(top, "top"))
 
     def predict(self, X: Any) -> Array:
-        """Return each applicant's probabilities of screening and of an allocation.
+        """Return each applicant's probabilities of screening and of an offer.
 
         The budget is shared, so a row's answer depends on the other rows. See :meth:`rule`.
 
@@ -417,7 +428,7 @@ class ScreeningAllocator(BaseEstimator):
         plan = self.plan(X)
         return np.column_stack([plan.screen_proba, plan.allocate_proba])
 
-    def reveal(self, X: Any, y: Any = None) -> Array | pd.Series:
+    def reveal(self, X: Any, y: Any = None, *, results: Any = None) -> Array | pd.Series:
         """Turn screening results into post-screening expected utilities.
 
         Parameters
@@ -428,6 +439,9 @@ class ScreeningAllocator(BaseEstimator):
         y : array-like of shape (n,), optional
             The results, with NaN for none, when `screening_features` is None. Otherwise unused.
             A Series whose index has the name of `applicant_id` is matched by id.
+        results : dataframe, optional
+            The `applicant_id` and the screening columns of those who were screened, as a field
+            team returns them. It is joined to X, in which nobody else then has a result.
 
         Returns
         -------
@@ -443,6 +457,15 @@ class ScreeningAllocator(BaseEstimator):
         if model_of(self).roles.applicant_id is not None and not len(X):  # nobody answered
             return pd.Series([], dtype=float, name="revealed")
         pool = self._read(X)
+        if results is not None:
+            joined, found = (
+                pool.joined(results),
+                RevealedById.of(np.full(len(pool), np.nan), pool.index, pool.fingerprints()),
+            )
+            if joined is not None:
+                rows, table = joined
+                found.iloc[rows] = np.asarray(self.reveal(table))
+            return found
         utility = pool.worth(pool.revealed(None, y, "reveal", pool.roles.features))
         if pool.ids is None:
             return Revealed.of(utility, pool.table.index, pool.fingerprints())

@@ -102,7 +102,7 @@ class _Margin(NamedTuple):
         worth_it = np.max([x * (worth(y) > 0) for x, y in zip(SHARES, lowest, strict=True)], axis=0)
         budget = np.inf if parameters.budget is None else parameters.budget
         each = np.full(len(pool), budget / (parameters.pool_size or len(model.record)))
-        affordable = ratio(each, cost, np.inf)
+        affordable = ratio(each, cost * usual["take_up_rate"], np.inf)
         share = np.searchsorted((SHARES[1:] + SHARES[:-1]) / 2, np.minimum(worth_it, affordable))
         # At the margin, money earns what it earns on the usual applicant.
         own_cost, threshold = pool.amount("allocation_cost"), ratio(worth(lowest[share]), cost, 0)

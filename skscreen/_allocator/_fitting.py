@@ -51,6 +51,7 @@ def fit(
         ignore_features=parameters.ignore_features,
         group=parameters.group,
         applicant_id=parameters.applicant_id,
+        mandates=parameters.mandates,
     )
     group, pilots = _terms.read_groups(table, roles.groups)
     screenable = _terms.read_screenable(

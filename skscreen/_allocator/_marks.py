@@ -15,15 +15,16 @@ from .._tables._terms import read_amount
 from .._tolerances import GAP
 from .._validation import Array, plain
 from ._applicants import Applicants
-from ._parameters import AMOUNTS, Parameters
+from ._parameters import AMOUNTS, MANDATES, Parameters
 
 _EXAMPLES = 256  # rows, evenly spread from the lowest amount to the highest
+_SINCE_0_2 = {"take_up_rate": "1.0", "entitled": "None", "barred": "None"}  # which its files lack
 
 
 def marks_of(recent: Applicants) -> dict[str, Any]:
     """Describe a fitted allocator. A callable is described by what it gives for some rows."""
     marks: dict[str, Any] = _names(recent.model, recent.parameters, apart=True)
-    for name, term in recent.parameters.terms.items():
+    for name, term in _by_row(recent.parameters).items():
         if callable(term):
             marks[name] = _examples(recent, name) or marks[name]
     return marks
@@ -32,9 +33,12 @@ def marks_of(recent: Applicants) -> dict[str, Any]:
 def check_marks(saved: dict[str, Any], model: Model, parameters: Parameters) -> None:
     """Refuse an allocator that would give other estimates or costs than the saved prices had."""
     restart = "or start a new rule for the money that is left."
+    saved = _SINCE_0_2 | saved
     for name, mark in _names(model, parameters, apart="utility" not in saved).items():
         if isinstance(examples := saved.get(name), dict):
-            if fault := _difference(examples, parameters.terms[name], name, model.roles.withheld):
+            if fault := _difference(
+                examples, _by_row(parameters)[name], name, model.roles.withheld
+            ):
                 raise ValueError(
                     f"This rule was saved with a callable for {name}, and the allocator's {fault}. "
                     f"Give it one that computes the same, {restart}"
@@ -51,9 +55,15 @@ def check_marks(saved: dict[str, Any], model: Model, parameters: Parameters) -> 
             )
 
 
+def _by_row(parameters: Parameters) -> dict[str, Any]:
+    return parameters.terms | dict.fromkeys(MANDATES, 0) | parameters.mandates
+
+
 def _names(model: Model, parameters: Parameters, *, apart: bool) -> dict[str, str]:
     """Write the terms as text. 0.2.0 did not keep the two utilities `apart`."""
-    terms = {name: getattr(parameters, name) for name in (*AMOUNTS, "utility", "screenable")}
+    terms = {
+        name: getattr(parameters, name) for name in (*AMOUNTS, *MANDATES, "utility", "screenable")
+    }
     if apart and parameters.utility is not None:
         terms = {name: x for name, x in terms.items() if name != "utility"} | parameters.terms
     return {"model": model.mark} | {name: _described(term) for name, term in terms.items()}
@@ -71,11 +81,11 @@ def _described(term: Any) -> str:
 def _examples(recent: Applicants, name: str) -> dict[str, Any] | None:
     """Record a callable on some rows, with only the columns that it needs, if that can be done."""
     term, withheld, library = (
-        recent.parameters.terms[name],
+        _by_row(recent.parameters)[name],
         recent.roles.withheld,
         recent.table.library,
     )
-    ranked = np.argsort(recent.amount(name), kind="stable")
+    ranked = np.argsort(read_amount(recent.table, term, name, withheld), kind="stable")
     rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, _EXAMPLES).astype(int))]
     frame = recent.table.frame.iloc[rows]
     if isinstance(amounts := _computed(frame, library, term, name, withheld), Exception):

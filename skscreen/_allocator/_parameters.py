@@ -19,7 +19,8 @@ from .._solver import check_solver
 from .._tables._roles import Roles
 from .._validation import Seed, as_flag, as_number
 
-AMOUNTS = ("screening_cost", "allocation_cost", "response_rate")
+AMOUNTS = ("screening_cost", "allocation_cost", "response_rate", "take_up_rate")
+MANDATES = ("entitled", "barred")
 # Those that may be lists, which their owner could change later.
 _COLLECTIONS = (
     "utility",
@@ -44,6 +45,9 @@ class Parameters:
     pos_label: Any
     net_of_screening: bool
     response_rate: Any
+    take_up_rate: Any
+    entitled: Any
+    barred: Any
     group: Any
     screenable: Any
     screening_features: Any
@@ -88,10 +92,21 @@ class Parameters:
             if not (isinstance(term, str) or callable(term)):
                 described = f"{name} (a number, a column name or a callable of X)"
                 as_number(term, described, minimum=0 if name in AMOUNTS else -np.inf)
+        for name, term in self.mandates.items():
+            if isinstance(term, bool) or not (isinstance(term, str | int) or callable(term)):
+                raise ValueError(
+                    f"{name} must be the name of a boolean column, or a callable of X; got a "
+                    f"{type(term).__name__}. Put the flags in a column of X, and name that."
+                )
+
+    @property
+    def mandates(self) -> dict[str, Any]:
+        """Those of `entitled` and `barred` that are set."""
+        return {name: term for name in MANDATES if (term := getattr(self, name)) is not None}
 
     @property
     def terms(self) -> dict[str, Any]:
-        """The costs, the response rate and any two utilities, as messages name them."""
+        """The costs, the rates and any two utilities, as messages name them."""
         terms = {name: getattr(self, name) for name in AMOUNTS}
         if self.utility is not None:
             terms["utility if bad"], terms["utility if good"] = self.utility

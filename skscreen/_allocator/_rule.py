@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 
 from .._arrivals import Ledger, Period, load_period, save_period
 from .._arrivals._tables import cutoff_table, limit_table, warn_of_trouble
-from .._identity import align
+from .._identity import marked
 from .._model._model import Model
 from .._phrases import listing
 from .._problem import Pool, problem_from, statement_of
@@ -20,7 +20,9 @@ from .._problem._base import names_groups
 from .._results import solution_of, solve
 from .._results._printing import as_html, as_text, number
 from .._results._surprises import ENOUGH_RESULTS, warn_of_surprises
-from .._validation import Array, Seed, as_mask
+from .._validation import Array, Seed
+from .._warnings import warn
+from ..exceptions import ShortfallWarning
 from ._applicants import Applicants
 from ._entries import Entries, Verdicts, table_of
 from ._fitting import model_of
@@ -40,9 +42,9 @@ class _Arrivals(NamedTuple):
 
     def mask(self, screened: Any) -> Array:
         table = self.table
-        if not (isinstance(screened, pd.Series) and table.has_index_of(screened)):
-            screened = align(screened, table.index, "screened")
-        return as_mask(np.atleast_1d(screened), len(self.pool), "screened")
+        if isinstance(screened, pd.Series) and table.has_index_of(screened):
+            screened = screened.to_numpy()
+        return marked(screened, table.index, "screened")
 
 
 class Rule:
@@ -132,14 +134,16 @@ class Rule:
         """Say whom to fund.
 
         All these screenings are paid for first. No allocation then passes the budget, a
-        `GroupSpending` or a cap on a count.
+        `GroupSpending` or a cap on a count, even if every offer is accepted.
+        The entitled come first.
 
         Parameters
         ----------
         X : dataframe, array-like or dict
             The same applicants, with the screening columns filled for those who were screened.
-        screened : array-like of bool of shape (n,)
-            Who was screened, in the order of X. A Series is aligned with X's index or ids.
+        screened : array-like of bool of shape (n,), or Index
+            Who was screened, in the order of X. A Series is aligned with X's index or ids. An Index
+            has their ids, or with none, their labels.
         y : array-like of shape (n,), optional
             The results, when `screening_features` is None, as in :meth:`ScreeningAllocator.reveal`.
         random_state : int, RandomState or Generator, default=0
@@ -157,6 +161,8 @@ class Rule:
         -----
         PoolWarning
             If results are lacking, stuck or unlike the pilot's, as for a plan.
+        ShortfallWarning
+            If a cap has no room for someone who is entitled.
         """
         table = self._table(X)
         # The screened are often decided apart from the others, and only many show a surprise.
@@ -172,6 +178,13 @@ class Rule:
         chance = period.tariff.allocate_proba(pool, revealed)
         wanted = draws(tickets.own, random_state, "allocate") < chance
         allocated, fits = period.allocate(pool, wanted, screened & ~paid)
+        if (unserved := pool.entitled & ~allocated).any():
+            warn(
+                f"{unserved.sum():,} applicant(s) are entitled, but a cap has no room left for "
+                f"them: {listing(table.index[unserved], 5)}. Find more money, and start a new "
+                "rule.",
+                ShortfallWarning,
+            )
         verdicts = Verdicts(
             cutoff=period.tariff.bracket.middle.cutoffs(pool),
             screened=screened,
@@ -189,8 +202,8 @@ class Rule:
         Parameters
         ----------
         decisions : DataFrame
-            What :meth:`allocate` returned, or some of its rows. If you overruled a decision,
-            change ``allocated`` first.
+            What :meth:`allocate` returned, or some of its rows. If you overruled a decision, or
+            an offer was turned down, change ``allocated`` first.
 
         Returns
         -------

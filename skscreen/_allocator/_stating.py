@@ -14,13 +14,14 @@ from .._model._pool_check import PoolCheck
 from .._problem import Evidence, Groups, Pool, Problem, Statement, problem_from, statement_of
 from .._problem._base import fitted_to, rows_of
 from .._problem._problem import pool_terms
+from .._problem._statement import check_mandates
 from .._tables import _terms
 from .._validation import Array, amount
 from .._warnings import warn
 from ..distributions import Distribution, Normal
 from ..exceptions import PoolWarning
 from ._applicants import Applicants
-from ._parameters import AMOUNTS
+from ._parameters import AMOUNTS, MANDATES
 
 _SMALL_POOL, _FEW_ALLOCATIONS = 10, 5  # up to which rounding to whole people decides everything
 
@@ -55,6 +56,7 @@ def read_pool(pool: Applicants, *, spread: bool = True) -> Read:
         roles.withheld,
     )
     amounts: dict[str, Any] = {name: pool.amount(name) for name in AMOUNTS}
+    amounts |= {name: pool.mandate(name) for name in MANDATES}
     mean, std = model.estimate(pool.known, pool.group.learned, screenable & spread)
     on_file = None
     if roles.revealed and not screenable.all():
@@ -73,6 +75,8 @@ def read_pool(pool: Applicants, *, spread: bool = True) -> Read:
         "weights": None,
     }
     members = Pool(distribution, part=pool.codes, **pool_terms(distribution, terms | amounts))
+    if members.has_mandates:
+        check_mandates(members, pool.index)
     return Read(pool, members, mean, on_file)
 
 

@@ -19,7 +19,7 @@ from ._parameters import Parameters
 
 def storable(given: dict[str, Any], parameters: Parameters, model: Model) -> dict[str, Any]:
     """Return the `given` parameters with no code in them, or refuse one that is code."""
-    for name, term in parameters.terms.items():
+    for name, term in (parameters.terms | parameters.mandates).items():
         if callable(term):
             raise ValueError(
                 f"{name} is a callable, and a model file holds no code. Compute it into a column "

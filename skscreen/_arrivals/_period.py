@@ -22,6 +22,7 @@ _ALWAYS_EXPECTED = 0.01  # of a period's applicants, however many have come alre
 # Of what those ahead are expected to be given, this much is as good as spent. Nobody is screened
 # for money that would not be there.
 _AS_GOOD_AS_SPENT = 0.8
+_LUCK_OF_THE_ENTITLED = 3  # standard deviations, by which more of them may come than expected
 
 
 @dataclass(frozen=True)
@@ -90,12 +91,19 @@ class Period:
         wanted = (draw < self.tariff.screen_proba(pool)) & ~paid
         if not wanted.any():
             return paid
-        nothing = np.zeros(len(pool))
+        nothing, pool = np.zeros(len(pool)), pool.as_if_all_accept()
         cutoff = self.tariff.bracket.middle.cutoffs(pool)
         funded = np.where(wanted | paid, tail_at(pool.distribution, cutoff)[0], pool.mean > cutoff)
+        funded = pool.mandated(_AS_GOOD_AS_SPENT * funded)
         needs = pool.amounts(nothing, wanted * 1.0, wanted * 1.0)
-        uses = pool.amounts(nothing, _AS_GOOD_AS_SPENT * funded, wanted * 1.0)
-        return paid | served(self._caps, self._room, pool.part, wanted, needs, uses)
+        uses = pool.amounts(nothing, funded, wanted * 1.0)
+        room = self._room - self._kept_for_the_entitled(len(pool))
+        if pool.has_mandates:  # the entitled are served first, wherever they stand
+            room = room + self._caps.supplied(
+                (uses * pool.entitled).summed_by(pool.part, self._caps.n_parts)
+            )
+            uses = uses * ~pool.entitled
+        return paid | served(self._caps, room, pool.part, wanted, needs, uses)
 
     def allocate(self, pool: Pool, wanted: Array, unpaid: Array) -> tuple[Array, Array]:
         """Mark those of the `wanted` whom the caps allow, once the `unpaid` fees are met.
@@ -105,9 +113,35 @@ class Period:
         nothing, caps, room = np.zeros(len(pool)), self._caps, self._room
         if unpaid.any():
             room = room + caps.supplied(pool.screening_totals(unpaid * 1.0, caps.n_parts))
-        return funded_in_turn(
-            caps, room, pool.part, wanted, pool.amounts(nothing, nothing + 1, nothing)
-        )
+        awards = pool.as_if_all_accept().amounts(nothing, nothing + 1, nothing)
+        first = fits_first = np.zeros(len(pool), dtype=bool)
+        if pool.has_mandates:
+            first, fits_first = funded_in_turn(caps, room, pool.part, pool.entitled.copy(), awards)
+            room = room + caps.supplied((awards * first).summed_by(pool.part, caps.n_parts))
+        room = room - self._kept_for_the_entitled(len(pool))
+        funded, fits = funded_in_turn(caps, room, pool.part, wanted & ~pool.entitled, awards)
+        return first | funded, np.where(pool.entitled, fits_first, fits)
+
+    def _kept_for_the_entitled(self, n_here: int) -> Array | float:
+        """Return the room in each cap that those may need who come after these."""
+        if (use := self._use_by_the_entitled) is None:
+            return 0.0
+        share = max(1 - (self.ledger.arrived.sum() + n_here) / self.size, 0)
+        mean, variance = share * use
+        return mean + _LUCK_OF_THE_ENTITLED * np.sqrt(variance)
+
+    @cached_property
+    def _use_by_the_entitled(self) -> Array | None:
+        """Its mean and its variance over a whole period, for each cap."""
+        pool = self.reference.pool
+        if not pool.entitled.any():
+            return None
+        pool = pool[np.flatnonzero(pool.entitled)]
+        each = replace(pool.as_if_all_accept(), weight=np.ones(len(pool)))
+        nothing = np.zeros(len(pool))
+        use = -self._caps.columns(each.amounts(nothing, nothing + 1, nothing), pool.part)
+        count = pool.weight * pool.take_up_rate
+        return np.array([use @ count, use.power(2) @ count])
 
     def caps_passed(self, totals: Amounts) -> Array:
         """Return by how much some totals pass each row that is a cap."""

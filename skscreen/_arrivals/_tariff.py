@@ -37,12 +37,12 @@ class Tariff:
     @classmethod
     def of(cls, statement: Statement, solution: Solution) -> Tariff:
         """Freeze a plan. Groups that no limit tells apart settle their ties alike."""
-        pool, policy, bracket = statement.pool, solution.policy, solution.bracket
+        pool, policy, bracket = statement.pool.undecided(), solution.policy, solution.bracket
         cell = statement.limits.cells()
         informed = policy.screen * pool.response_rate
 
         def share(tied: Array, chosen: Array) -> Array:
-            weight = pool.weight * tied
+            weight = pool.weight * pool.take_up_rate * tied
             yes, everyone = sum_by(cell[pool.part], int(cell.max()) + 1, weight * chosen, weight)
             return (yes / (everyone + TINY))[cell]
 
@@ -78,9 +78,8 @@ class Tariff:
         """Return each one's probability of an allocation. `revealed` is NaN for no result."""
         blind = np.isnan(revealed)
         standing = _for_funding(self.bracket, pool, pool.final_estimates(revealed))
-        return standing.probability(
-            np.where(blind, self.funded_blind[pool.part], self.funded_on_result[pool.part])
-        )
+        ties = np.where(blind, self.funded_blind[pool.part], self.funded_on_result[pool.part])
+        return pool.mandated(standing.probability(ties))
 
 
 SHARES = ("screened", "funded_blind", "funded_on_result")
@@ -97,10 +96,10 @@ def _for_screening(bracket: Bracket, pool: Pool) -> _Standing:
     low = bracket.low
     high = bracket.high
     chance, utility = tail_at(pool.distribution, cutoff)
-    value = pool.response_rate * screening_values(chance, utility, pool.mean, cutoff)
+    value = pool.use_of_a_result * screening_values(chance, utility, pool.mean, cutoff)
     # The value moves no faster than the cutoff does.
     reach = high.cutoffs(pool) - low.cutoffs(pool) + CAP * np.abs(value)
-    can_matter = pool.screenable & (pool.response_rate > 0) & (pool.distribution.std > 0)
+    can_matter = pool.can_be_screened & (pool.use_of_a_result > 0) & (pool.distribution.std > 0)
     above = value - reach > high.screening_prices(pool)
     tied = ~above & (value + reach >= low.screening_prices(pool))
     return _Standing(above & can_matter, tied & can_matter)

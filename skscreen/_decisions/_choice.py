@@ -28,13 +28,11 @@ class Choice:
     limits: Limits
 
     @classmethod
-    def after_screening(
-        cls, statement: Statement, screened: Array, rows: Array, value: Array, weight: Array
+    def after(
+        cls, statement: Statement, done: Amounts, rows: Array, value: Array, weight: Array
     ) -> Choice:
-        """State the choice among some rows of a problem, given how far each row was screened."""
-        pool = statement.pool
-        limits = statement.limits
-        done = pool.screening_totals(screened, limits.n_parts)
+        """State the choice among some rows of a problem, once some totals are settled."""
+        pool, limits = statement.pool, statement.limits
         cell = limits.cells()
         counts_bad = limits.counting(Amount.BAD_OUTCOMES).any()
         return cls(
@@ -95,6 +93,8 @@ class Choice:
     @cached_property
     def typical(self) -> Amounts:
         """The size of one item, in each amount."""
+        if not len(self):
+            return Amounts(np.ones((len(Amount), 1)))
         # Results may all be next to nothing, and a floor would then dwarf them.
         asked = self.limits.required[self.limits.counting(Amount.UTILITY)].max(initial=0)
         value = max(np.abs(self.value).mean(), asked / self.weight.sum())

@@ -35,6 +35,9 @@ class Spending(NamedTuple):
 
 def spend(choice: Choice) -> Spending:
     """First come as close to the floors as possible, then earn the most."""
+    if not len(choice):
+        nothing = np.zeros(0, dtype=int)
+        return Spending(nothing, nothing, np.zeros(len(choice.limits)), choice.reward, 0.0)
     bins, shortfall = _first_bins(choice), 0.0
     if not choice.limits.is_cap.all():
         closest = _refine(choice, bins, allowed=None)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._labels import members_of
-from .._problem import Amount, Prices, Statement
+from .._problem import Amount, Amounts, Prices, Statement
 from .._tolerances import CAP, TINY, VANISHING
 from .._validation import Array
 from ._choice import Choice, open_rows
@@ -41,18 +41,13 @@ class _Merit(NamedTuple):
     gain: float
 
 
-def decide(
-    statement: Statement, screened: Array, value: Array, rng: np.random.Generator
-) -> Decisions:
-    """Make the best whole decisions with the money that screening left."""
-    order, limits = rng.permutation(len(value)), statement.limits
-    one_each = np.broadcast_to(1.0, len(value))
-    choice = _with_whole_counts(
-        Choice.after_screening(statement, screened, order, value[order], one_each)
-    )
-    spending = spend(choice)
-    allocated = np.empty(len(value), dtype=bool)
-    allocated[order] = _choose_whole(choice, spending)
+def decide(statement: Statement, done: Amounts, rows: Array, value: Array) -> Decisions:
+    """Make the best whole decisions on some rows, in lottery order, with what is left."""
+    limits, one_each = statement.limits, np.broadcast_to(1.0, len(rows))
+    choice = _with_whole_counts(Choice.after(statement, done, rows, value[rows], one_each))
+    spending, allocated = spend(choice), np.zeros(len(value), dtype=bool)
+    if len(rows):
+        allocated[rows] = _choose_whole(choice, spending)
 
     prices = Prices.at_rates(spending.rates, VANISHING)[limits.cells()]
     duals = np.zeros(len(limits))

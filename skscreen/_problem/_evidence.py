@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import ClassVar
 
 import numpy as np
 
 from .._validation import Array
+from ._groups import Groups
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,32 @@ class Evidence:
     """A pilot's record, and what it takes to match a pool with it."""
 
     pilot: PilotRecord  # its groups are numbered as the pool's, with -1 for those that it lacks
-    learned_in: Array  # for each of the pool's groups
+    learned_in: Array  # for each of the pool's groups, or if it is `regrouped`, for each applicant
     estimate: Array  # each applicant's, on the record's scale
     slope: Array  # what one unit of that scale is worth to each applicant
     on_file: Array  # whether the estimate already rests on the screening columns
     is_chance: bool  # whether that scale is a chance
+    regrouped: bool = False  # whether the pool has groups of a kind that the pilot does not know
     pilot_scale: float = 1.0  # to reckon as if the pilot were so many times as large
     pool_scale: float = 1.0  # likewise for the pool, where a fold stands for a larger one
 
     BY_ROW: ClassVar[tuple[str, ...]] = ("estimate", "slope", "on_file")
+
+    def calibrated_in(self, rows: Array | slice, part: Array) -> Array:
+        """Return the pilot's group in which each of some rows was calibrated, given their own."""
+        return self.learned_in[rows if self.regrouped else part]
+
+    def for_other_groups(self, part: Array, old: Groups, new: Groups) -> Evidence:
+        """Return the evidence for the same applicants in `new` groups. `part` has the old."""
+        if (
+            self.regrouped
+            or new.columns != old.columns
+            or not all(x in old.numbers for x in new.labels)
+        ):
+            pilot = replace(self.pilot, group=np.full(len(self.pilot), -1))
+            learned_in = self.calibrated_in(slice(None), part)
+            return replace(self, pilot=pilot, learned_in=learned_in, regrouped=True)
+        number = np.array([*(new.numbers.get(label, -1) for label in old.labels), -1])
+        pilot = replace(self.pilot, group=number[self.pilot.group])
+        learned_in = self.learned_in[[old.numbers[label] for label in new.labels]]
+        return replace(self, pilot=pilot, learned_in=learned_in)

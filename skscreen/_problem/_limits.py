@@ -11,9 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._validation import Array
+from .._phrases import first_few
+from .._tolerances import ROUNDING
+from .._validation import Array, amount
 from ._amounts import Amount, Amounts
 from ._rows import Row, Sense
+
+_MOST_NAMED = 10  # rows in one message
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,17 @@ class Limits:
     def slack(self, totals: Amounts) -> Array:
         """Return the room left in each row. It is negative where the row is broken."""
         return self.supplied(totals) - self.required
+
+    def passed_by(self, totals: Amounts) -> dict[int, float]:
+        """Return the caps and the exact targets that some totals pass, and by how much."""
+        over = np.where(self.is_exact, 1, -1) * self.slack(totals)
+        passed = (self.is_cap | self.is_exact) & (over > ROUNDING * np.abs(self.required))
+        return {i: float(over[i]) for i in np.flatnonzero(passed).tolist()}
+
+    def named(self, amounts: dict[int, float]) -> str:
+        """Name some rows for a message, each with its amount."""
+        names = [f"{self.rows[i].name} by {amount(x)}" for i, x in amounts.items()]
+        return first_few(names, _MOST_NAMED, "; ")
 
     def rates(self, duals: Array) -> Amounts:
         """Return what prices on the rows pay for one unit of each amount in each part."""

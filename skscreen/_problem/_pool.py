@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -48,6 +49,9 @@ class Pool:
     allocation_cost: Array
     screenable: Array
     response_rate: Array
+    take_up_rate: Array
+    entitled: Array
+    barred: Array
     weight: Array  # how many applicants the row stands for
     part: Array  # the group, or inside the solver the cell
     outcomes: Outcomes | None
@@ -74,6 +78,52 @@ class Pool:
         """Whether any row stands for other than one applicant."""
         return bool(self.weight[0] != 1 if is_repeated(self.weight) else (self.weight != 1).any())
 
+    @property
+    def all_accept(self) -> bool:
+        """Whether no offer is expected to be turned down."""
+        return not _any(self.take_up_rate, lambda rate: rate < 1)
+
+    @property
+    def has_mandates(self) -> bool:
+        """Whether anyone is entitled or barred."""
+        return _any(self.entitled, np.asarray) or _any(self.barred, np.asarray)
+
+    @property
+    def can_be_screened(self) -> Array:
+        """Mark the screenable whose result could count."""
+        return (
+            self.screenable & ~(self.entitled | self.barred)
+            if self.has_mandates
+            else self.screenable
+        )
+
+    @property
+    def use_of_a_result(self) -> Array:
+        """The chance that a screening gives a result, and that an offer on it is taken up."""
+        return self.response_rate if self.all_accept else self.response_rate * self.take_up_rate
+
+    def mandated(self, chance: Array) -> Array:
+        """Overrule some chances of an offer for the entitled and the barred."""
+        return np.where(self.entitled, 1, chance * ~self.barred) if self.has_mandates else chance
+
+    def undecided(self) -> Pool:
+        """Return the pool in which the entitled and the barred weigh nothing."""
+        if not self.has_mandates:
+            return self
+        weight, nobody = (
+            self.weight * ~(self.entitled | self.barred),
+            np.broadcast_to(False, len(self)),
+        )
+        return replace(
+            self, weight=weight, screenable=self.can_be_screened, entitled=nobody, barred=nobody
+        )
+
+    def as_if_all_accept(self) -> Pool:
+        """Return the pool in which an offer counts in full."""
+        return (
+            self if self.all_accept else replace(self, take_up_rate=np.broadcast_to(1.0, len(self)))
+        )
+
     def final_estimates(self, revealed: Array) -> Array:
         """Return each result, or the estimate from before screening where it is NaN."""
         return np.where(np.isnan(revealed), self.mean, revealed)
@@ -90,7 +140,10 @@ class Pool:
         return tail_at(subset(self.distribution, rows), cutoff)
 
     def amounts(self, utility: Array, allocations: Array, screenings: Array) -> Amounts:
-        """Complete each row's amounts from three of them, times the row's weight."""
+        """Complete each row's amounts from three of them, times the row's weight.
+
+        The first two are given for offers, and count as far as those are taken up.
+        """
         return Amounts.of(len(self), **self._figures(utility, allocations, screenings))
 
     def totals(
@@ -109,6 +162,8 @@ class Pool:
             utility, allocations, screenings = (
                 self.weight * x for x in (utility, allocations, screenings)
             )
+        if not self.all_accept:
+            utility, allocations = self.take_up_rate * utility, self.take_up_rate * allocations
         figures = {
             "utility": utility,
             "allocation_cost": allocations * self.allocation_cost,
@@ -119,3 +174,7 @@ class Pool:
         if self.outcomes is not None:
             figures["bad_outcomes"] = self.outcomes.bad_outcomes(utility, allocations)
         return figures
+
+
+def _any(term: Array, test: Callable[[Array], Array]) -> bool:
+    return bool(test(term[0]) if is_repeated(term) else test(term).any())

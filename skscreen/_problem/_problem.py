@@ -78,6 +78,11 @@ class Problem:
     weights : array-like of shape (n,), optional
         How many applicants each row stands for, as in a survey. Such a plan gives figures, but
         draws no lottery.
+    take_up_rate : float or array-like of shape (n,), default=1
+        The chance that an offer is accepted. A plan's utility, allocation money, counts and bad
+        outcomes are of those who accept. Fees are paid either way.
+    entitled, barred : array-like of bool of shape (n,), optional
+        Who is always funded, and who never is. Neither are screened.
 
     Attributes
     ----------
@@ -109,6 +114,9 @@ class Problem:
         response_rate: ArrayLike = 1.0,
         utility: tuple[ArrayLike, ArrayLike] | None = None,
         weights: ArrayLike | None = None,
+        take_up_rate: ArrayLike = 1.0,
+        entitled: ArrayLike | None = None,
+        barred: ArrayLike | None = None,
     ) -> None:
         if not isinstance(distribution, Distribution):
             raise TypeError(
@@ -123,6 +131,9 @@ class Problem:
             "response_rate": response_rate,
             "utility": utility,
             "weights": weights,
+            "take_up_rate": take_up_rate,
+            "entitled": entitled,
+            "barred": barred,
         }
         arrays = pool_terms(distribution, terms)
         part, labels, columns = code_groups(groups, n, "groups")
@@ -146,6 +157,9 @@ class Problem:
     allocation_cost = _term("allocation_cost", "Each applicant's cost of an allocation.")
     screenable = _term("screenable", "Who can be screened.")
     response_rate = _term("response_rate", "Each applicant's chance of answering a screening.")
+    take_up_rate = _term("take_up_rate", "Each applicant's chance of accepting an offer.")
+    entitled = _term("entitled", "Who is always funded.")
+    barred = _term("barred", "Who is never funded.")
     weights = _term("weights", "How many applicants each row stands for.")
 
     @property
@@ -197,8 +211,9 @@ class Problem:
         ----------
         **changes
             New values for `budget`, `constraints`, `screening_cost`, `allocation_cost`,
-            `net_of_screening`, `response_rate`, `utility`, `weights` or `screenable`, which also
-            takes True or False for everyone.
+            `net_of_screening`, `response_rate`, `take_up_rate`, `utility`, `weights`, `groups`,
+            `entitled`, `barred` or `screenable`. The last three also take True or False for
+            everyone.
 
         Returns
         -------
@@ -215,15 +230,22 @@ class Problem:
         budget = check_budget(changes.pop("budget", old.budget))
         constraints = check_constraints(changes.pop("constraints", old.constraints))
         net = as_flag(changes.pop("net_of_screening", old.net_of_screening), "net_of_screening")
-        pool = dataclasses.replace(old.pool, **pool_terms(self.distribution, changes))
-        groups = old.groups
-        if "weights" in changes:
-            groups = Groups.of(groups.labels, groups.columns, pool)
+        pool, labels, columns = old.pool, old.groups.labels, old.groups.columns
+        if is_regrouped := "groups" in changes:
+            part, labels, columns = code_groups(changes.pop("groups"), len(self), "groups")
+            pool = dataclasses.replace(pool, part=part)
+        pool = dataclasses.replace(pool, **pool_terms(self.distribution, changes))
+        groups, evidence = old.groups, old.evidence
+        if is_regrouped or "weights" in changes:
+            groups = Groups.of(labels, columns, pool)
+        if is_regrouped and evidence is not None:
+            evidence = evidence.for_other_groups(old.pool.part, old.groups, groups)
         terms: dict[str, Any] = {
             "budget": budget,
             "constraints": constraints,
             "net_of_screening": net,
             "margins": None,
+            "evidence": evidence,
         }
         return problem_from(dataclasses.replace(old, pool=pool, groups=groups, **terms))
 
@@ -266,7 +288,7 @@ def pool_terms(distribution: Distribution, terms: dict[str, Any]) -> dict[str, A
     for name, values in terms.items():
         if name in ("screening_cost", "allocation_cost"):
             found: Any = per_applicant(as_floats(values, name, minimum=0), n, name)
-        elif name == "response_rate":
+        elif name in ("response_rate", "take_up_rate"):
             found = per_applicant(as_floats(values, name, minimum=0, maximum=1), n, name)
         elif name == "weights":
             found = per_applicant(
@@ -274,8 +296,8 @@ def pool_terms(distribution: Distribution, terms: dict[str, Any]) -> dict[str, A
             )
             if not found.any():
                 raise ValueError("Every weight is zero. Give some rows a weight above zero.")
-        elif name == "screenable":
-            found = _screenable(values, n)
+        elif name in ("screenable", "entitled", "barred"):
+            found = _flags(name == "screenable" if values is None else values, n, name)
         elif name == "utility":
             found = _outcomes(values, distribution)
         else:
@@ -284,10 +306,9 @@ def pool_terms(distribution: Distribution, terms: dict[str, Any]) -> dict[str, A
     return checked
 
 
-def _screenable(values: Any, n: int) -> Array:
-    if values is None or isinstance(values, bool | np.bool_):
-        return np.broadcast_to(values is None or bool(values), (n,))
-    return per_applicant(as_mask(values, n, "screenable"), n, "screenable")
+def _flags(values: Any, n: int, name: str) -> Array:
+    is_one = isinstance(values, bool | np.bool_)
+    return per_applicant(np.array(values) if is_one else as_mask(values, n, name), n, name)
 
 
 def _outcomes(utility: Any, distribution: Distribution) -> Outcomes | None:

@@ -5,11 +5,15 @@ from __future__ import annotations
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from .._phrases import listing
+from .._tolerances import ROUNDING
 from .._validation import Array
+from ..exceptions import InfeasibleError
 from ._amounts import Amount, Amounts
 from ._base import Constraint, rows_of, with_bound
 from ._constraints import budget_row
@@ -50,6 +54,7 @@ class Statement:
         limits = limits if self.required is None else limits.requiring(self.required)
         object.__setattr__(self, "limits", limits)
         self._check_outcomes()
+        check_mandates(self.pool, self.index)
         for target in itertools.compress(limits.rows, limits.is_exact):
             for rival in rivals_of_a_target(limits, target.measure[0].groups):
                 kind = "the count floor" if rival.column == "count_floor" else "the limit"
@@ -58,6 +63,30 @@ class Statement:
                     f"{rival.name} on some of the same applicants. That can force funding worse "
                     "applicants ahead of better ones. Use GroupUtility(at_least=...) instead."
                 )
+
+    @cached_property
+    def settled(self) -> Amounts:
+        """What the entitled come to in each group, which no policy can change."""
+        if not self.pool.has_mandates:
+            return Amounts.of(len(self.groups))
+        pool = self.pool[np.flatnonzero(self.pool.entitled)]
+        everyone, nobody = np.ones(len(pool)), np.zeros(len(pool))
+        return pool.totals(pool.mean, everyone, nobody, len(self.groups))
+
+    def open_limits(self) -> Limits:
+        """Return what the entitled leave of each limit. Refuse if they alone pass one."""
+        limits = self.limits
+        if not self.pool.has_mandates:
+            return limits
+        # Part way through a period, they simply get all that is left.
+        if self.required is None and (passed := limits.passed_by(self.settled)):
+            raise InfeasibleError(
+                f"No plan can be made: the entitled alone pass {limits.named(passed)}. Raise that "
+                "limit, or entitle fewer."
+            )
+        left = limits.after(self.settled)
+        is_met = np.abs(left.required) <= ROUNDING * limits.unsigned.supplied(abs(self.settled))
+        return left.requiring(np.where(is_met, 0, left.required))
 
     def objective(self, totals: Amounts) -> Array:
         """Return the utility that counts, for each of some totals."""
@@ -110,6 +139,15 @@ class Statement:
                 f"in row {wrong.argmax()} it is not. Correct utility=(if bad, if good), or drop "
                 "that row."
             )
+
+
+def check_mandates(pool: Pool, index: pd.Index) -> None:
+    """Refuse anyone who must be funded and must not."""
+    if pool.has_mandates and (both := pool.entitled & pool.barred).any():
+        raise ValueError(
+            f"{both.sum():,} applicant(s) are both entitled and barred: "
+            f"{listing(index[both], 10)}. Decide which holds for each, and clear the other."
+        )
 
 
 def rivals_of_a_target(limits: Limits, groups: Array) -> Iterator[Row]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -55,7 +56,9 @@ class _Part(NamedTuple):
     """The applicants of some groups."""
 
     members: Array  # marks the groups
-    pool: Pool
+    pool: Pool  # weighted by take-up, since only those who accept have an outcome
+    size: float
+    calibrated_in: Array | None  # the pilot's groups that they were calibrated in
     funding: Funding
     stand_ins: StandIns | None
 
@@ -93,7 +96,7 @@ class Outlook:
         error = self._of_outcomes(rates, part)
         if self.results is not None:
             factor = self._results_factor(part)
-            error += Error(variance=factor * self.results.variance(self.results.effect(rates)))
+            error += Error(variance=self.results.variance(self.results.effect(rates), factor))
             error += self.results.friction(members, factor)
         return error.quantile(np.array([1 - confidence, 1 + confidence]) / 2)
 
@@ -107,7 +110,7 @@ class Outlook:
 
         def runs(effect: Amounts) -> Array:
             assert results is not None
-            return slack + np.sqrt(self._results_factor(part) * results.variance(effect)) * _NORMAL
+            return slack + np.sqrt(results.variance(effect, self._results_factor(part))) * _NORMAL
 
         free = most = np.array([slack])
         if results is not None:
@@ -151,11 +154,15 @@ class Outlook:
         rows = np.concatenate(
             [np.zeros(0, int), *(self._rows_by_group[g] for g in np.flatnonzero(members))]
         )
-        pool = self.statement.pool[rows]
-        funding = self.funding[rows]
-        evidence = self.statement.evidence
-        stand_ins = None if evidence is None else StandIns(evidence, members, rows, pool, funding)
-        return _Part(members, pool, funding, stand_ins)
+        pool, funding = self.statement.pool[rows], self.funding[rows]
+        size = float(pool.weight.sum())
+        if not pool.all_accept:
+            pool = replace(pool.as_if_all_accept(), weight=pool.weight * pool.take_up_rate)
+        if (evidence := self.statement.evidence) is None:
+            return _Part(members, pool, size, None, funding, None)
+        stand_ins = StandIns(evidence, members, rows, pool, funding)
+        calibrated_in = evidence.calibrated_in(rows, members)
+        return _Part(members, pool, size, calibrated_in, funding, stand_ins)
 
     def _of_outcomes(self, rates: Amounts, part: _Part) -> Error:
         """Return what the outcomes add to the estimated totals, at some rates."""
@@ -176,11 +183,11 @@ class Outlook:
 
     def _results_factor(self, part: _Part) -> float:
         """Return how many times the results' own luck it takes to cover that of the pilot's too."""
-        if (evidence := self.statement.evidence) is None:
+        if (evidence := self.statement.evidence) is None or part.calibrated_in is None:
             return 1.0
         pilot = evidence.pilot
         screened = ~np.isnan(pilot.after)
-        alike = screened & np.isin(pilot.learned_in, evidence.learned_in[part.members])
+        alike = screened & np.isin(pilot.learned_in, part.calibrated_in)
         weight = pilot.weight[alike if alike.any() else screened]
-        ratio = part.pool.weight.sum() * (weight @ weight) / weight.sum() ** 2
+        ratio = part.size * (weight @ weight) / weight.sum() ** 2
         return float(1 / evidence.pool_scale + ratio / evidence.pilot_scale)

@@ -7,6 +7,7 @@ order, those are taken from each group in proportion to how many it has near its
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -48,6 +49,7 @@ class ResultsLuck:
     ) -> None:
         self.pool, self.limits, self.totals = statement.pool, statement.limits, totals
         self.screen, self.funding, self.cutoff = solution.policy.screen, funding, cutoff
+        self.pool_scale = 1 if statement.evidence is None else statement.evidence.pool_scale
         self.binding = (solution.duals > 0) | self.limits.is_exact
 
     def effect(self, rates: Amounts) -> Amounts:
@@ -79,9 +81,13 @@ class ResultsLuck:
         gain = ((self._totals_at(careful) - self.totals) * ~protected).worth(rates).sum()
         return Reach(max(gain, 0), self._net_of_displacement(rates, floors, protected))
 
-    def variance(self, effect: Amounts) -> float:
-        """Return the variance of a total on which each amount has some effect."""
-        return float(max(np.einsum("ag,abg,bg", effect.array, self._covariance, effect.array), 0))
+    def variance(self, effect: Amounts, factor: float) -> float:
+        """Return the variance of a total on which each amount has some effect.
+
+        `factor` multiplies that of the results, as it does in `friction`.
+        """
+        covariance = self._covariance(factor)
+        return float(max(np.einsum("ag,abg,bg", effect.array, covariance, effect.array), 0))
 
     def friction(self, members: Array, factor: float) -> Error:
         """Return what a hard cap costs some groups beyond the first order.
@@ -98,7 +104,7 @@ class ResultsLuck:
         yielding = limits.parts_under(caps) & ~limits.parts_under(self.binding & ~limits.is_cap)
         if not (weight := margin.allocations @ (yielding & members)):
             return Error()
-        moved = np.sqrt(factor * self._covariance[Amount.ALLOCATIONS, Amount.ALLOCATIONS].sum())
+        moved = np.sqrt(self._covariance(factor)[Amount.ALLOCATIONS, Amount.ALLOCATIONS].sum())
         error = Error()
         for side in (-1, 1) if moved else ():
             # Half the time it is this side, by the size of a normal deviate.
@@ -112,7 +118,7 @@ class ResultsLuck:
     def _mean_distance(self, side: int, count: float, groups: Array) -> float:
         """Return how far from their cutoffs, on average, the nearest few lie on one side."""
         edges = np.r_[-CAP, _DISTANCES] * self._spread
-        among = groups[self.pool.part] * self.pool.weight
+        among = groups[self.pool.part] * self.pool.weight * self.pool.take_up_rate
         start = among @ self._funded_at(self.cutoff + side * edges[0])[0]
         total = 0.0
         left = 1.0
@@ -133,7 +139,7 @@ class ResultsLuck:
         )
 
     def _net_of_displacement(self, rates: Amounts, binding: Array, among: Array) -> Amounts:
-        if not (binding.any() and self._covariance.any()):
+        if not (binding.any() and self._covariance(1).any()):
             return rates
         one_each = self._margin * (1 / (self._margin.allocations + TINY))
         limits, root = self.limits[binding], np.sqrt(self._margin.allocations * among)
@@ -145,15 +151,26 @@ class ResultsLuck:
         exchange = lsmr(design, target, atol=LP, btol=LP, conlim=1 / GAP, maxiter=10 * len(unit))[0]
         return rates - limits.rates(exchange / unit)
 
+    def _covariance(self, factor: float) -> Array:
+        """Return each group's covariance of the amounts."""
+        return factor * self._of_results + self._of_take_up / self.pool_scale
+
     @cached_property
-    def _covariance(self) -> Array:
-        """Each group's covariance of the amounts, over the results of those screened."""
+    def _of_results(self) -> Array:
+        return self._summed(self.screen > 0, _shocks_of_results)
+
+    @cached_property
+    def _of_take_up(self) -> Array:
+        return self._summed(self.pool.take_up_rate < 1, _shocks_of_take_up)
+
+    def _summed(
+        self, among: Array, shocks: Callable[[Pool, Funding, Array], list[Amounts]]
+    ) -> Array:
         kinds, n_groups = len(Amount), self.limits.n_parts
-        total = np.zeros((kinds * kinds, n_groups))
-        screened = np.flatnonzero(self.screen)
-        for rows in (screened[chunk] for chunk in chunks(len(screened))):
+        total, marked = np.zeros((kinds * kinds, n_groups)), np.flatnonzero(among)
+        for rows in (marked[chunk] for chunk in chunks(len(marked))):
             pool = self.pool[rows]
-            for shock in _shocks(pool, self.funding[rows], self.screen[rows]):
+            for shock in shocks(pool, self.funding[rows], self.screen[rows]):
                 products = (shock.array[:, None] * shock.array).reshape(kinds * kinds, -1)
                 total += sum_by(pool.part, n_groups, *products)
         return total.reshape(kinds, kinds, n_groups)
@@ -178,7 +195,7 @@ class ResultsLuck:
     def _funded_at(self, cutoff: Array) -> tuple[Array, Array]:
         """Return each one's chance of ending above a cutoff, and the utility that this brings."""
         pool, informed = self.pool, self.funding.informed
-        funded = (1 - informed) * (pool.mean > cutoff)
+        funded = (1 - informed) * pool.mandated(pool.mean > cutoff)
         rows = np.flatnonzero(informed)
         utility = funded * pool.mean
         for total, part in zip((funded, utility), pool.tail(rows, cutoff[rows]), strict=True):
@@ -186,7 +203,7 @@ class ResultsLuck:
         return funded, utility
 
 
-def _shocks(pool: Pool, funding: Funding, screen: Array) -> list[Amounts]:
+def _shocks_of_results(pool: Pool, funding: Funding, screen: Array) -> list[Amounts]:
     """Split each row's luck into two independent parts: whether funded, and how good if so."""
     silent = (1 - pool.response_rate) * funding.blind / (1 - funding.informed + TINY)
     if_screened = replace(funding, blind=silent, informed=pool.response_rate)
@@ -195,6 +212,20 @@ def _shocks(pool: Pool, funding: Funding, screen: Array) -> list[Amounts]:
     whether = np.sqrt(count * np.maximum(funded * (1 - funded), 0))
     how_good = np.sqrt(count * np.maximum(second - first * typical, 0))
     each = replace(pool, weight=np.broadcast_to(1.0, len(pool)))
+    nothing = np.zeros(len(pool))
+    return [
+        each.amounts(whether * typical, whether, nothing),
+        each.amounts(how_good, nothing, nothing),
+    ]
+
+
+def _shocks_of_take_up(pool: Pool, funding: Funding, _: Array) -> list[Amounts]:
+    """Do the same for an offer that may be turned down, which loses all of it."""
+    funded, first, second = funding.moments(pool.mean)
+    typical = first / (funded + TINY)
+    count = pool.weight * pool.take_up_rate * (1 - pool.take_up_rate)
+    whether, how_good = np.sqrt(count * np.maximum([funded, second - first * typical], 0))
+    each = replace(pool.as_if_all_accept(), weight=np.broadcast_to(1.0, len(pool)))
     nothing = np.zeros(len(pool))
     return [
         each.amounts(whether * typical, whether, nothing),

@@ -73,7 +73,7 @@ class StandIns:
         self, evidence: Evidence, members: Array, rows: Array | slice, pool: Pool, funding: Funding
     ) -> None:
         """`members` marks the groups, `rows` are theirs, and the last two describe those."""
-        self.pilot = pilot = evidence.pilot[_rows_for(evidence, members)]
+        self.pilot = pilot = evidence.pilot[_rows_for(evidence, members, rows)]
         self.slope, on_file = evidence.slope[rows], evidence.on_file[rows]
         everyone = np.arange(len(pilot))
         screened = np.flatnonzero(~np.isnan(pilot.after))
@@ -84,7 +84,7 @@ class StandIns:
             return _strata(
                 pilot.learned_in[own],
                 known[own],
-                evidence.learned_in[pool.part],
+                evidence.calibrated_in(rows, pool.part),
                 evidence.estimate[rows],
             )
 
@@ -140,9 +140,11 @@ class StandIns:
         return Placed(row, amount, estimate, unfamiliar)
 
 
-def _rows_for(evidence: Evidence, members: Array) -> Array:
+def _rows_for(evidence: Evidence, members: Array, rows: Array | slice) -> Array:
     """Mark the groups' own rows, and any others that were calibrated with none but them."""
     pilot = evidence.pilot
+    if evidence.regrouped:  # then no row is known to be theirs, and all like them must stand in
+        return np.isin(pilot.learned_in, evidence.learned_in[rows])
     whole = np.setdiff1d(evidence.learned_in[members], evidence.learned_in[~members])
     return np.append(members, False)[pilot.group] | np.isin(pilot.learned_in, whole)
 

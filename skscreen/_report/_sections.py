@@ -46,6 +46,7 @@ def decided(result: Result, unit: str | None) -> Iterator[Markup]:
         f"applicant, and {number(totals['allocation_spent'])} on funding. ",
         "Who is funded is settled once the screening results are in." if is_plan else "",
     )
+    yield from _offers(result, totals)
     outcomes = "" if statement.pool.outcomes is None else " and of the outcomes"
     fees = "after" if statement.net_of_screening else "before"
     yield tag(
@@ -63,6 +64,28 @@ def decided(result: Result, unit: str | None) -> Iterator[Markup]:
         f"{len(statement.evidence.pilot):,} past applicants. It does not allow for applicants or "
         "conditions changing."
     )
+
+
+def _offers(result: Result, totals: pd.Series) -> Iterator[Markup]:
+    """Say what the law settles, and what becomes of offers."""
+    sentences = []
+    if "entitled" in totals:
+        sentences.append(
+            f"There are {totals['entitled']:,.0f} entitled, who always get an offer, and "
+            f"{totals['barred']:,.0f} barred, who never do. Neither are screened. "
+        )
+    if totals.get("offered"):
+        sentences.append(
+            f"About {totals['allocated'] / totals['offered']:.0%} of offers should be accepted, so "
+            f"it takes about {totals['offered']:,.0f} offers. What is turned down goes to the next "
+            "in line, and the figures count only those who accept. "
+        )
+    if "withdrawn" in totals:
+        sentences.append(f"So far {totals['withdrawn']:,.0f} have withdrawn, and do not count. ")
+    if isinstance(result, Allocation) and not statement_of(result.problem).pool.all_accept:
+        sentences.append("The figures count every offer that stands as accepted.")
+    if sentences:
+        yield tag("p", *sentences)
 
 
 def limits(result: Result) -> Iterator[Markup]:

@@ -82,6 +82,7 @@ class Trial:
         """Charge for some screening, and spend the rest on what is then known.
 
         Each row is split into a part with a result and a part with none, so nothing is drawn.
+        Offers go down the line until the money is taken up.
         """
         statement = self.statement
         pool = self.statement.pool
@@ -90,15 +91,17 @@ class Trial:
         # Rows that lack a result here already account for some of the silence that is expected.
         answering = (screen @ has_result) / screen.sum() if screen @ has_result else 1.0
         informed = screen * has_result * np.minimum(pool.response_rate / answering, 1)
-        part = np.r_[informed, 1 - informed] * np.tile(pool.weight, 2)
+        part = np.r_[informed, 1 - informed] * np.tile(
+            pool.undecided().weight * pool.take_up_rate, 2
+        )
         items = np.flatnonzero(part > ROUNDING)
         row, value = items % n, np.r_[self.revealed, pool.mean][items]
-        choice = Choice.after_screening(statement, screen, row, value, part[items])
+        done = pool.screening_totals(screen, len(statement.groups)) + statement.settled
+        choice = Choice.after(statement, done, row, value, part[items])
         spending = spend(choice)
 
         estimated = choice.totals_by(spending.share, row, n)
-        estimated.screenings[:] = screen * pool.weight
-        estimated.screening_cost[:] = estimated.screenings * pool.screening_cost
+        estimated += pool.amounts(pool.entitled * pool.mean, pool.entitled * 1.0, screen)
         received = estimated.allocations * self.truth
         utility = received - statement.net_of_screening * estimated.screening_cost
         return Earnings(utility, received, estimated, row, choice, spending)

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._identity import displaced, is_fresh, mostly_differ, proves_order
+from .._identity import align, displaced, is_fresh, mostly_differ, proves_order
 from .._phrases import listing
-from .._validation import Array, plain
+from .._validation import Array, check_length, plain, require, to_floats
 from .._warnings import warn
 from ..exceptions import PoolWarning
 
@@ -72,7 +72,22 @@ class RevealedById(pd.Series):
         return revealed
 
 
-def check_pairing(revealed: Any, index: pd.Index, fingerprint: Array | None) -> None:
+def read_results(revealed: Any, index: pd.Index, fingerprint: Array | None) -> Array:
+    """Return the results in the pool's order, with NaN for none."""
+    _check_pairing(revealed, index, fingerprint)
+    results = to_floats(align(revealed, index, "revealed", absent=np.nan), "revealed")
+    check_length(results, len(index), "revealed")
+    return results
+
+
+def only_of(screened: Array, results: Array) -> Array:
+    """Blank the results that do not count, and check the rest."""
+    results = np.where(screened, results, np.nan)
+    require(~np.isinf(results), results, "revealed", "finite, or NaN for no result")
+    return results
+
+
+def _check_pairing(revealed: Any, index: pd.Index, fingerprint: Array | None) -> None:
     """Refuse what `reveal` made of a table whose rows are not the pool's, in the pool's order."""
     if isinstance(revealed, RevealedById) and fingerprint is not None:
         _check_same_people(revealed.fingerprint, index, fingerprint)

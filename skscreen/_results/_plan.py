@@ -11,32 +11,29 @@ import pandas as pd
 
 from .. import _archive
 from .._arrays import chunks
-from .._decisions import Decisions, Lottery, decide
-from .._identity import align
-from .._problem import COST, Problem, Row, Solution, problem_from
+from .._decisions import Lottery
+from .._identity import marked
+from .._problem import COST, Amount, Problem, Solution, problem_from
 from .._promises import Outlook
-from .._tolerances import CAP, ROUNDING
+from .._tolerances import CAP
 from .._validation import (
     Array,
     Seed,
-    amount,
     as_count,
     as_generator,
-    as_mask,
-    check_length,
-    require,
-    to_floats,
 )
 from .._warnings import warn
 from . import _storage
-from ._allocation import Allocation, warn_of_shortfalls
-from ._pairing import check_pairing
+from ._allocation import LOTTERY, Allocation, refuse_weights, warn_of_shortfalls
+from ._flat import flattened
+from ._pairing import only_of, read_results
 from ._printing import number
-from ._surprises import warn_of_surprises
-from ._tables import Report, plan_categories, probabilities, reasons
+from ._rounds import Rounds, decided
+from ._surprises import warn_of_strays, warn_of_surprises
+from ._tables import Report, name_mandates, plan_categories, probabilities, reasons
 
 # One seed may be given to every step, so each step has its own stream.
-_SCREENING, _ALLOCATION, _SIMULATION = 2, 3, 4
+_SCREENING, _SIMULATION = 2, 4
 
 
 class Plan(Report):
@@ -47,7 +44,7 @@ class Plan(Report):
     problem : Problem
         What was solved.
     screen_proba, allocate_proba : ndarray of shape (n,)
-        Each applicant's probabilities, as seen before any screening.
+        Each applicant's probabilities of a screening and of an offer, as seen beforehand.
     expected_utility, expected_cost : float
         Recomputed from the policy. The utility is net of screening if the problem is.
     upper_bound : float
@@ -107,8 +104,8 @@ class Plan(Report):
 
         Parameters
         ----------
-        screened : array-like of bool of shape (n,)
-            Who was screened. A Series is aligned with the pool's index.
+        screened : array-like of bool of shape (n,), or Index
+            Who was screened. A Series is aligned with the pool's index. An Index has their labels.
         revealed : array-like of shape (n,)
             Post-screening expected utilities. They count only where `screened`, and NaN there
             falls back to the pre-screening estimate. A Series is aligned, and may leave out
@@ -117,7 +114,7 @@ class Plan(Report):
         Returns
         -------
         ndarray of shape (n,)
-            Each applicant's probability of an allocation.
+            Each applicant's probability of an offer.
 
         Examples
         --------
@@ -127,24 +124,18 @@ class Plan(Report):
         >>> plan.apply(plan.draw_screening(), [750] * 5 + [0, 1000] * 4)[5:]
         array([0., 1., 0., 1., 0., 1., 0., 1.])
         """
-        return self._apply(self._results(screened, revealed)[1])
+        return self._apply(only_of(*self._results(screened, revealed)))
 
     def _apply(self, revealed: Array) -> Array:
         pool, policy, bracket = self._statement.pool, self._solution.policy, self._solution.bracket
         low, high = bracket.low.cutoffs(pool), bracket.high.cutoffs(pool)
         on_result = np.where(revealed > high, 1.0, (revealed > low) * policy.tie)
-        return np.where(np.isnan(revealed), policy.outright, on_result)
+        return np.where(np.isnan(revealed), policy.outright, pool.mandated(on_result))
 
     def _results(self, screened: Any, revealed: Any) -> tuple[Array, Array]:
-        """Check the results, and blank those that do not count."""
         index = self.problem.index
-        check_pairing(revealed, index, self._statement.fingerprint)
-        screened = as_mask(align(screened, index, "screened"), len(index), "screened")
-        revealed = to_floats(align(revealed, index, "revealed", absent=np.nan), "revealed")
-        check_length(revealed, len(index), "revealed")
-        revealed[~screened] = np.nan
-        require(~np.isinf(revealed), revealed, "revealed", "finite, or NaN for no result")
-        return screened, revealed
+        results = read_results(revealed, index, self._statement.fingerprint)
+        return marked(screened, index, "screened"), results
 
     def draw_screening(self, random_state: Seed = None) -> Array:
         """Draw the list of applicants to screen.
@@ -170,40 +161,41 @@ class Plan(Report):
         4
         """
         screened = self._lottery().draw(as_generator(random_state, _SCREENING))
-        for row, used in self._caps_passed_by(screened):
-            is_money = any(term.amount in COST for term in row.measure)
-            if is_money:
+        statement, limits = self._statement, self._statement.limits
+        owed = Rounds.opening(screened, np.full(len(screened), np.nan), screened).awarding(
+            statement.pool.entitled
+        )
+        for i, over in limits.passed_by(owed.totals(statement)).items():
+            row = limits.rows[i]
+            if not row.is_cap:
+                continue
+            if (
+                not statement.pool.all_accept
+                and statement.pool.entitled.any()
+                and row.measure[0].amount is not Amount.SCREENINGS
+            ):
                 warn(
-                    f"This draw's screenings alone cost {number(used)}, which passes {row.name}. "
-                    "The plan keeps that only on average. To keep it in every draw, solve again "
-                    "with a whole-number ScreeningCount that the money covers."
+                    f"If all the entitled accept, they and this draw's screenings pass "
+                    f"{limits.named({i: over})}, and allocate will refuse. Before anyone is "
+                    "screened, plan again with a take_up_rate of 1 for the entitled."
                 )
-            elif used > np.ceil(row.bound):
+            elif any(term.amount in COST for term in row.measure):
                 warn(
-                    f"This draw has {number(used)} screenings, which passes {row.name}. That cap "
-                    "crosses another, so the lottery keeps it only on average. To keep both in "
-                    "every draw, cap sets that are nested or disjoint."
+                    f"This draw's screenings alone cost {number(row.bound + over)}, which passes "
+                    f"{row.name}. The plan keeps that only on average. To keep it in every draw, "
+                    "solve again with a whole-number ScreeningCount that the money covers."
+                )
+            elif round(row.bound + over) > np.ceil(row.bound):
+                warn(
+                    f"This draw has {number(row.bound + over)} screenings, which passes "
+                    f"{row.name}. That cap crosses another, so the lottery keeps it only on "
+                    "average. To keep both in every draw, cap sets that are nested or disjoint."
                 )
         return screened
 
     def _lottery(self) -> Lottery:
-        self._refuse_weights()
+        refuse_weights(self._statement)
         return Lottery.of(self._statement, self._solution.policy.screen)
-
-    def _refuse_weights(self) -> None:
-        if self._statement.pool.is_weighted:
-            raise ValueError(
-                "This plan is for weighted rows, each of which stands for many applicants, so it "
-                "gives figures but no decisions. Plan the real applicants, with no weights."
-            )
-
-    def _caps_passed_by(self, screened: Array) -> list[tuple[Row, float]]:
-        """Return the caps that some screenings pass by themselves, with what they use of each."""
-        limits, rows = self._statement.limits, np.flatnonzero(screened)
-        pool = self._statement.pool[rows]
-        used = -limits.supplied(pool.screening_totals(np.ones(len(rows)), limits.n_parts))
-        passed = limits.is_cap & (used > -limits.required * (1 + ROUNDING))
-        return [(limits.rows[i], float(used[i])) for i in np.flatnonzero(passed)]
 
     def allocate(
         self, screened: Any, revealed: Any, *, hard_budget: bool = True, random_state: Seed = None
@@ -216,7 +208,8 @@ class Plan(Report):
             As in :meth:`apply`. A screening with no result is still paid for.
         hard_budget : bool, default=True
             True spends what is left as well as it can be spent, and never passes the budget, a
-            `GroupSpending` or a cap on a count.
+            `GroupSpending` or a cap on a count, even if every offer is accepted.
+            :meth:`Allocation.revise` hands on what is turned down.
             False draws from :meth:`apply`, which keeps the limits only on average.
         random_state : int, RandomState or Generator, optional
             The seed of the lottery among equal applicants.
@@ -228,7 +221,8 @@ class Plan(Report):
         Warns
         -----
         PoolWarning
-            If far more results are lacking than chance explains, or they are far from expected.
+            If far more results are lacking than chance explains, if they are far from expected, or
+            if some people have one who were not screened.
         ShortfallWarning
             If, under a hard budget, the results do not allow a constraint to be met.
 
@@ -243,26 +237,25 @@ class Plan(Report):
         >>> plan.allocate(plan.draw_screening(), lucky, hard_budget=False).spent
         3600.0
         """
-        self._refuse_weights()
-        screened, revealed = self._results(screened, revealed)
-        for row, used in self._caps_passed_by(screened) if hard_budget else ():
-            if any(term.amount in COST for term in row.measure):
-                raise ValueError(
-                    f"These screenings alone cost {amount(used)}, which passes {row.name}. Check "
-                    "`screened`, or pass hard_budget=False."
-                )
-        warn_of_surprises(self._statement.pool, screened, revealed)
-        rng = as_generator(random_state, _ALLOCATION)
-        if not hard_budget:
-            allocated = rng.random(len(screened)) < self._apply(revealed)
-            return Allocation(
-                self, screened, revealed, Decisions(allocated, self._prices, self._duals)
+        refuse_weights(self._statement)
+        statement, rng = self._statement, as_generator(random_state, LOTTERY)
+        screened, results = self._results(screened, revealed)
+        revealed = only_of(screened, results)
+        draws = None if hard_budget else rng.random(len(screened))
+        rounds = Rounds.opening(screened, revealed, rng.permutation(len(screened)))
+        if draws is None:
+            rounds, (_, prices, duals) = decided(statement, rounds, {})
+        else:
+            rounds, prices, duals = (
+                rounds.awarding(draws < self._apply(revealed)),
+                self._prices,
+                self._duals,
             )
-        value = self._statement.pool.final_estimates(revealed)
-        allocation = Allocation(
-            self, screened, revealed, decide(self._statement, screened, value, rng)
-        )
-        warn_of_shortfalls(allocation)
+        warn_of_strays(statement.pool, statement.index, screened, results)
+        warn_of_surprises(statement.pool, screened, revealed)
+        allocation = Allocation(self, copy.copy(self.problem), rounds, prices, duals)
+        if hard_budget:
+            warn_of_shortfalls(allocation)
         return allocation
 
     def spending_risk(self, n_draws: int = 2_000, random_state: Seed = None) -> pd.Series:
@@ -291,8 +284,9 @@ class Plan(Report):
         lottery = self._lottery()
         rng = as_generator(random_state, _SIMULATION)
         pool, policy = self._statement.pool, self._solution.policy
-        rows = np.flatnonzero((policy.screen > 0) | (policy.outright % 1 > 0))
-        certain = np.delete(policy.outright * pool.allocation_cost, rows).sum()
+        blind = policy.outright * pool.take_up_rate
+        rows = np.flatnonzero((policy.screen > 0) | (blind % 1 > 0))
+        certain = np.delete(blind * pool.allocation_cost, rows).sum()
         lottery, pool, policy = lottery[rows], pool[rows], policy[rows]
         if_screened = (
             pool.response_rate * policy.chance + (1 - pool.response_rate) * policy.outright
@@ -300,7 +294,9 @@ class Plan(Report):
         spent = np.full(as_count(n_draws, "n_draws"), certain)
         for i in range(len(spent) if len(rows) else 0):
             screened = lottery.draw(rng)
-            funded = rng.random(len(rows)) < np.where(screened, if_screened, policy.outright)
+            funded = rng.random(len(rows)) < pool.take_up_rate * np.where(
+                screened, if_screened, policy.outright
+            )
             spent[i] += screened @ pool.screening_cost + funded @ pool.allocation_cost
         budget = np.inf if self.problem.budget is None else self.problem.budget
         figures = {
@@ -312,8 +308,22 @@ class Plan(Report):
         }
         return pd.Series(figures, name="spending")
 
-    def to_frame(self) -> pd.DataFrame:
+    def summary(self) -> pd.DataFrame:
+        table, pool = super().summary(), self._statement.pool
+        if not pool.all_accept:
+            table.insert(
+                2, "offered", np.bincount(pool.part, pool.weight * self.allocate_proba, len(table))
+            )
+        return table
+
+    def to_frame(self, *, flat: bool = False) -> pd.DataFrame:
         """Return a row for each applicant, under the pool's index.
+
+        Parameters
+        ----------
+        flat : bool, default=False
+            True gives a table for Excel, Stata or Parquet: a column for each group column in place
+            of ``group``, the two costs, and only numbers, flags, dates and text.
 
         Returns
         -------
@@ -321,7 +331,8 @@ class Plan(Report):
             ``group``; the pre-screening ``estimate`` and the ``cutoff`` that it has to pass;
             ``screening_value`` and the ``screening_price`` that it has to pass, both in utility;
             ``screen_proba``, ``allocate_proba`` and the ``decision`` in words. Where the outcomes'
-            utilities are known, also the ``probability`` of the good one.
+            utilities are known, also the ``probability`` of the good one. Where some are
+            entitled or barred, a ``reason`` says so.
 
         Examples
         --------
@@ -333,12 +344,15 @@ class Plan(Report):
         5  thin   750.0   screen
         """
         policy, pool = self._solution.policy, self._statement.pool
-        return pd.DataFrame(reasons(self.problem, self._prices), index=self.problem.index).assign(
+        frame = pd.DataFrame(reasons(self.problem, self._prices), index=self.problem.index).assign(
             screen_proba=policy.screen,
             allocate_proba=policy.allocated(pool),
             decision=plan_categories(policy.screen, policy.outright),
             **probabilities(self.problem, pool.mean),
         )
+        if pool.has_mandates:
+            frame["reason"] = name_mandates(np.full(len(pool), "", dtype=object), pool)
+        return flattened(frame, self._statement) if flat else frame
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan to one versioned ``.npz`` file, atomically and with no pickle.

@@ -136,7 +136,7 @@ def _warn_of_idle_fees(plan: Plan) -> None:
     if statement.net_of_screening:
         return
     # A cap on money is tight if it has a price, and not just because screening has used it up.
-    worth_it, nobody = pool.mean > 0, np.zeros(len(pool))
+    worth_it, nobody = pool.mandated(pool.mean > 0), np.zeros(len(pool))
     blind = pool.totals(worth_it * pool.mean, worth_it * 1.0, nobody, limits.n_parts)
     tight = limits.is_cap & limits.counting(Amount.SCREENING_COST) & (limits.slack(blind) <= 0)
     tight &= solution.duals > 0
@@ -148,7 +148,7 @@ def _warn_of_idle_fees(plan: Plan) -> None:
     value = screening_values(*pool.tail(np.arange(len(rows)), cutoff), pool.mean, cutoff)
     # Screening that a floor or a bad rate calls for is worth what that limit's price says too.
     weight = 1 + pool.utility_rates(limits.rates(solution.duals))
-    added = screen @ (pool.response_rate * weight * value)
+    added = screen @ (pool.use_of_a_result * weight * value)
     fees = screen @ pool.screening_cost
     if fees > max(added, 0):
         warn(

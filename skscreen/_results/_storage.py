@@ -11,7 +11,6 @@ import numpy as np
 
 from .._archive import DAMAGE, Archive, ImpossibleError
 from .._arrays import is_repeated
-from .._decisions import Decisions
 from .._problem import (
     Amounts,
     Bracket,
@@ -31,16 +30,48 @@ from .._tolerances import GAP
 from .._validation import Array, as_floats
 from ..distributions import Discrete, Distribution
 from ..distributions._access import STORABLE, restore, stored_arrays
+from ._rounds import Rounds
 
-VERSION = 2
+VERSION = 3
+_REVISED = "revised_"  # before the name of an array that a later round changed
 # The order of a group's prices in a file. Version 1 has the first three.
 _PRICES = ("allocation_cost", "allocations", "screenings", "screening_cost", "bad_outcomes")
 
 
 def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return a plan's header and its arrays."""
+    header, arrays = _stored_statement(statement)
+    # In full, so that the file's size vouches for the pool's.
+    arrays |= {f"policy_{x.name}": getattr(solution.policy, x.name) for x in fields(Policy)}
+    arrays["rules"] = np.array([table_of(x) for x in solution.bracket.sides])
+    arrays["prices"] = solution.duals
+    return header | {"upper_bound": solution.upper_bound}, arrays
+
+
+def stored_revision(
+    statement: Statement, planned: dict[str, Array]
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return the header of a revised problem, and those arrays that are not the plan's."""
+    header, arrays = _stored_statement(statement)
+    changed = (
+        name
+        for name, x in arrays.items()
+        if name not in planned
+        or not np.array_equal(x, planned[name], equal_nan=x.dtype.kind == "f")
+    )
+    return header, {_REVISED + name: arrays[name] for name in changed}
+
+
+def restored_revision(archive: Archive) -> Statement | None:
+    """Undo `stored_revision`, if the file has one."""
+    if (header := archive.header.get("revised")) is None:
+        return None
+    _require(header["applicants"] == archive.header["applicants"], "its revision has another pool")
+    return _statement(replace(archive, header=header, prefix=_REVISED))
+
+
+def _stored_statement(statement: Statement) -> tuple[dict[str, Any], dict[str, Array]]:
     pool = statement.pool
-    bracket = solution.bracket
     kind = type(statement.pool.distribution)
     if kind not in STORABLE.values():
         raise ValueError(
@@ -54,6 +85,9 @@ def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], di
         "allocation_cost": pool.allocation_cost,
         "response_rate": pool.response_rate,
         "weights": pool.weight,
+        "take_up_rate": pool.take_up_rate,
+        "entitled": pool.entitled,
+        "barred": pool.barred,
         **{f"distribution_{name}": array for name, array in own.items()},
     }
     if pool.outcomes is not None:
@@ -64,10 +98,6 @@ def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], di
         by_row |= {f"evidence_{name}": getattr(evidence, name) for name in Evidence.BY_ROW}
     arrays = {name: array[:1] if is_repeated(array) else array for name, array in by_row.items()}
     arrays |= {f"distribution_{name}": array for name, array in shared.items()}
-    # In full, so that the file's size vouches for the pool's.
-    arrays |= {f"policy_{x.name}": getattr(solution.policy, x.name) for x in fields(Policy)}
-    arrays["rules"] = np.array([table_of(x) for x in bracket.sides])
-    arrays["prices"] = solution.duals
     if evidence is not None:
         arrays |= {f"pilot_{x.name}": getattr(evidence.pilot, x.name) for x in fields(PilotRecord)}
         arrays["evidence_learned_in"] = evidence.learned_in
@@ -77,14 +107,13 @@ def stored(statement: Statement, solution: Solution) -> tuple[dict[str, Any], di
         "applicants": len(pool),
         "budget": statement.budget,
         "net_of_screening": statement.net_of_screening,
-        "upper_bound": solution.upper_bound,
         "distribution": kind.__name__,
         "groups": list(map(encode, statement.groups.labels)),
         "group_columns": list(map(encode, statement.groups.columns)),
         "watched": statement.watched,
         "has_utility": pool.outcomes is not None,
         "has_fingerprint": statement.fingerprint is not None,
-        "evidence": evidence and {"is_chance": evidence.is_chance},
+        "evidence": evidence and {"is_chance": evidence.is_chance, "regrouped": evidence.regrouped},
         "margins": None if statement.margins is None else statement.margins.tolist(),
         "constraints": list(map(stored_form, statement.constraints)),
         "index": encode_index(statement.index, "index", arrays),
@@ -108,7 +137,11 @@ def restored(archive: Archive) -> tuple[Statement, Solution]:
     for name in ("screen", "outright", "tie", "chance"):
         share = getattr(policy, name)
         _require(((share >= 0) & (share <= 1 + GAP)).all(), f"policy_{name} is no probability")
-    _require(not policy.screen[~pool.screenable].any(), "it screens the unscreenable")
+    _require(not policy.screen[~pool.can_be_screened].any(), "it screens the unscreenable")
+    _require(
+        (pool.mandated(policy.outright) == policy.outright).all(),
+        "it overrules who is entitled or barred",
+    )
     most = np.abs(pool.mean) + pool.distribution.std
     _require((np.abs(policy.gain) <= most * (1 + GAP)).all(), "policy_gain cannot be had")
     slack = limits.slack(policy.totals(pool, limits.n_parts))
@@ -130,29 +163,49 @@ def restored(archive: Archive) -> tuple[Statement, Solution]:
     return statement, Solution(policy, bracket, duals, bound)
 
 
-def stored_decisions(screened: Array, revealed: Array, decisions: Decisions) -> dict[str, Array]:
+def stored_rounds(rounds: Rounds, prices: Prices, duals: Array) -> dict[str, Array]:
     """Return the arrays that an allocation adds to its plan's."""
     return {
-        "screened": screened,
-        "revealed": revealed,
-        "allocated": decisions.allocated,
-        "final_rule": table_of(decisions.prices),
-        "final_prices": decisions.duals,
+        "screened": rounds.screened,
+        "revealed": rounds.revealed,
+        "allocated": rounds.allocated,
+        "awarded_in": rounds.awarded_in,
+        "withdrawn_in": rounds.withdrawn_in,
+        "lot": rounds.lot.astype(np.min_scalar_type(len(rounds.lot))),
+        "final_rule": table_of(prices),
+        "final_prices": duals,
     }
 
 
-def restored_decisions(archive: Archive, statement: Statement) -> tuple[Array, Array, Decisions]:
-    """Undo `stored_decisions`."""
+def restored_rounds(archive: Archive, statement: Statement) -> tuple[Rounds, Prices, Array]:
+    """Undo `stored_rounds`."""
     screened, revealed, allocated = (
         np.array(_by_row(archive, x)) for x in ("screened", "revealed", "allocated")
     )
     _require(screened.dtype == allocated.dtype == bool, "its decisions are not yes or no")
     _require(np.isnan(revealed[~screened]).all(), "it has results for the unscreened")
     _require(not np.isinf(revealed).any(), "a result is infinite")
+    if archive.header["version"] < 3:  # one round, whose lottery was not kept
+        lot = np.random.default_rng(0).permutation(len(screened))
+        rounds = Rounds.opening(screened, revealed, lot).awarding(allocated)
+    else:
+        awarded, withdrawn, lot = (
+            _by_row(archive, x).astype(np.intp, casting="same_kind")
+            for x in ("awarded_in", "withdrawn_in", "lot")
+        )
+        rounds = Rounds(int(archive.header["rounds"]), screened, revealed, awarded, withdrawn, lot)
+        _require(
+            (rounds.allocated == allocated).all()
+            and not (allocated & statement.pool.barred).any()
+            and all(0 <= x.min() <= x.max() <= rounds.count for x in (awarded, withdrawn))
+            and ((withdrawn == 0) | (withdrawn > awarded)).all()
+            and (np.sort(lot) == np.arange(len(lot))).all(),
+            "its rounds do not fit its decisions",
+        )
     prices = prices_from(archive["final_rule"], statement)
     duals = archive["final_prices"]
     _require(duals.shape == (len(statement.limits),), "the prices do not fit the limits")
-    return screened, revealed, Decisions(allocated, prices, duals)
+    return rounds, prices, duals
 
 
 def table_of(prices: Prices) -> Array:
@@ -183,6 +236,7 @@ def _statement(archive: Archive) -> Statement:
     _require(np.bincount(group, minlength=len(labels)).all(), "a group has no applicant")
     names = ["screening_cost", "allocation_cost", "screenable"]
     names += ["response_rate", "weights"] if header["version"] > 1 else []
+    names += ["take_up_rate", "entitled", "barred"] if header["version"] > 2 else []
     terms: dict[str, Any] = {name: _compact(archive, name) for name in names}
     if header.get("has_utility"):
         terms["utility"] = _compact(archive, "utility_bad"), _compact(archive, "utility_good")
@@ -213,10 +267,11 @@ def _statement(archive: Archive) -> Statement:
 
 def _evidence(archive: Archive, n_groups: int) -> Evidence:
     pilot = PilotRecord(*(archive[f"pilot_{x.name}"] for x in fields(PilotRecord)))
-    learned_in = archive["evidence_learned_in"]
+    learned_in, flags = archive["evidence_learned_in"], archive.header["evidence"]
+    regrouped = bool(flags.get("regrouped"))
     _require(
         pilot.fits_together(n_groups)
-        and learned_in.shape == (n_groups,)
+        and learned_in.shape == (archive.header["applicants"] if regrouped else n_groups,)
         and learned_in.dtype.kind == "i"
         and learned_in.min() >= 0,
         "its record of the pilot does not fit together",
@@ -224,7 +279,7 @@ def _evidence(archive: Archive, n_groups: int) -> Evidence:
     archive.allow(max(pilot.cluster.max(), pilot.learned_in.max()), "pilot rows")
     by_row: dict[str, Any] = {x: _by_row(archive, f"evidence_{x}") for x in Evidence.BY_ROW}
     return Evidence(
-        pilot, learned_in, is_chance=bool(archive.header["evidence"]["is_chance"]), **by_row
+        pilot, learned_in, is_chance=bool(flags["is_chance"]), regrouped=regrouped, **by_row
     )
 
 

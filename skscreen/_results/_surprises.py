@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from .._phrases import listing
 from .._problem import Pool
 from .._validation import Array
 from .._warnings import warn
@@ -20,12 +22,28 @@ _FAR_OFF, _BEYOND_CHANCE, ENOUGH_RESULTS = 0.75, 6, 20
 _WIDER = 5  # times the expected spread, which no model underestimates so much
 
 
-def warn_of_surprises(pool: Pool, screened: Array, revealed: Array) -> None:
-    """Warn if people were screened who cannot be, or if results are lacking or far off."""
-    if stray := int((screened & ~pool.screenable).sum()):
+def warn_of_strays(pool: Pool, index: pd.Index, screened: Array, revealed: Array) -> None:
+    """Warn of results for people who were not on the list. A backtest has nearly all of them."""
+    others = pool.can_be_screened & ~screened
+    if not (strays := others & ~np.isnan(revealed)).any():
+        return
+    answers = pool.response_rate[others] * (1 - _USUALLY_SILENT)
+    luck = _BEYOND_CHANCE / 2 * np.sqrt(answers @ (1 - pool.response_rate[others]))
+    if strays.sum() < min(answers.sum() - luck, others.sum() - 1):
         warn(
-            f"{stray:,} of the screened applicants are not screenable. They are charged for it, "
-            "but check that `screened` is in the pool's order."
+            f"{strays.sum():,} applicant(s) have a result but are not among the screened: "
+            f"{listing(index[strays], 5)}. They are not charged, and their results do not count. "
+            "If they were screened, add them to `screened`. If not, leave their results out.",
+            PoolWarning,
+        )
+
+
+def warn_of_silence(pool: Pool, screened: Array, revealed: Array) -> None:
+    """Warn if people were screened who cannot be, or if results are lacking."""
+    if stray := int((screened & ~pool.can_be_screened).sum()):
+        warn(
+            f"{stray:,} of the screened applicants are not screenable, or are entitled or barred. "
+            "They are charged for it, but check that `screened` is in the pool's order."
         )
     asked = screened & pool.screenable
     n = int(asked.sum())
@@ -40,7 +58,13 @@ def warn_of_surprises(pool: Pool, screened: Array, revealed: Array) -> None:
             PoolWarning,
         )
 
-    rows = np.flatnonzero(asked & ~np.isnan(revealed) & (pool.distribution.std > 0))
+
+def warn_of_surprises(pool: Pool, screened: Array, revealed: Array) -> None:
+    """Warn of the same, and if the results are far off."""
+    warn_of_silence(pool, screened, revealed)
+    rows = np.flatnonzero(
+        screened & pool.screenable & ~np.isnan(revealed) & (pool.distribution.std > 0)
+    )
     if len(rows) < ENOUGH_RESULTS:
         return
     mean = pool.distribution.mean[rows]

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._problem import Amount, Amounts, Prices, Problem, Row, Statement, statement_of
+from .._arrays import sum_by
+from .._problem import Amount, Amounts, Pool, Prices, Problem, Row, Statement, statement_of
 from .._problem._prices import screening_values
 from .._problem._rows import total_of
 from .._promises import Outlook
@@ -136,7 +137,9 @@ class Report(ABC):
         DataFrame
             ``applicants``, ``screened``, ``allocated``, ``screening_spent``,
             ``allocation_spent``, ``spent``, ``utility`` (received), and ``threshold``. Where they
-            apply, also ``net_utility``, ``bad_rate``, the cutoff's ``offset`` and the ``penalty``
+            apply, also the numbers ``entitled``, ``barred``, ``offered`` (of whom the
+            ``allocated`` accept) and ``withdrawn``, and
+            ``net_utility``, ``bad_rate``, the cutoff's ``offset`` and the ``penalty``
             on a bad outcome. Each kind of limit adds its ``_slack`` and
             ``_price``, as in :meth:`limits`; those of the whole pool repeat on every row,
             and of two of a kind on one group the tighter is shown.
@@ -164,6 +167,11 @@ class Report(ABC):
             "utility": totals.utility,
             "threshold": self._prices.threshold,
         }
+        if (pool := statement.pool).has_mandates:
+            counts = sum_by(
+                pool.part, len(sizes), pool.weight * pool.entitled, pool.weight * pool.barred
+            )
+            columns["entitled"], columns["barred"] = counts.astype(columns["applicants"].dtype)
         if statement.net_of_screening:
             columns["net_utility"] = statement.objective(totals)
         if limits.counting(Amount.ALLOCATIONS).any():
@@ -236,6 +244,12 @@ def decision_names(screened: Array, allocated: Array) -> Array:
     return np.array(names, dtype=object)[2 * allocated + screened]
 
 
+def name_mandates(reason: Array, pool: Pool) -> Array:
+    """Make it the reason that someone is entitled or barred."""
+    reason[pool.entitled], reason[pool.barred] = "entitled", "barred"
+    return reason
+
+
 def reasons(problem: Problem, prices: Prices) -> dict[str, Array]:
     """Return the figures that decide whether each applicant is screened."""
     pool = statement_of(problem).pool
@@ -246,9 +260,9 @@ def reasons(problem: Problem, prices: Prices) -> dict[str, Array]:
         "estimate": pool.mean,
         "cutoff": cutoff,
         "screening_value": np.where(
-            pool.screenable, pool.response_rate * np.maximum(value, 0), np.nan
+            pool.can_be_screened, pool.use_of_a_result * np.maximum(value, 0), np.nan
         ),
-        "screening_price": np.where(pool.screenable, prices.screening_prices(pool), np.nan),
+        "screening_price": np.where(pool.can_be_screened, prices.screening_prices(pool), np.nan),
     }
 
 

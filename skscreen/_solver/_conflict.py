@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._phrases import first_few
-from .._problem import Amount, Limits, Row
+from .._problem import Amount, Limits, Row, Statement
 from .._tolerances import GAP, ROUNDING
 from .._validation import Array, amount, round_toward
 from ..exceptions import InfeasibleError, SolverError
@@ -39,11 +39,12 @@ def check_targets(limits: Limits) -> None:
 
 
 class Conflict:
-    """Limits that cannot all be met, given for groups, with each group's cell."""
+    """A problem's limits, which cannot all be met, with each group's cell."""
 
-    def __init__(self, search: Search, limits: Limits, cell: Array) -> None:
+    def __init__(self, search: Search, statement: Statement, cell: Array) -> None:
         self.search, self.size, self.cell = search, search.responder.size, cell
-        self.limits, self.n_groups = limits.on_cells(cell), limits.n_parts
+        self.limits, self.settled = statement.open_limits().on_cells(cell), statement.settled
+        self.given = statement.limits.supplied(self.settled)  # to each row, by the entitled
 
     def explain(self) -> InfeasibleError:
         """Name a small set of limits in conflict, and the values at which the conflict ends."""
@@ -101,7 +102,7 @@ class Conflict:
             if row.per:
                 return self._edge_of_a_rate(i, others)
             if found := self.search.run(Goal.most_slack(i, self.limits, others, self.size), _EDGE):
-                best = row.sign * self.limits.supplied(found.totals)[i]
+                best = row.sign * (self.limits.supplied(found.totals) + self.given)[i]
                 return round_toward(best, -row.sign, _DIGITS)
         return None
 
@@ -115,7 +116,7 @@ class Conflict:
 
         def stated_at(bound: float) -> Limits:
             rows = [replace(x, bound=bound) if x is row else x for x in self.limits.rows]
-            return Limits.of(rows, self.n_groups).on_cells(self.cell)
+            return Limits.of(rows, len(self.cell)).after(self.settled).on_cells(self.cell)
 
         ends = stated_at(0.0), stated_at(1.0)
         for _ in range(_MOST_RATES):

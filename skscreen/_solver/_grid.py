@@ -23,7 +23,7 @@ MOST_PROGRAMS = 100_000
 def grid(statement: Statement, thresholds: Any) -> list[Candidate]:
     """List every combination of thresholds. Groups that cannot be screened need none."""
     labels, pool = statement.groups.labels, statement.pool
-    swept = np.unique(pool.part[pool.screenable]).tolist()
+    swept = np.unique(pool.part[pool.can_be_screened]).tolist()
     if isinstance(thresholds, str):
         raise ValueError(
             'thresholds must be "auto", a number of grid points, a list of values or a dict of '
@@ -75,7 +75,9 @@ def _listed_axis(values: Any) -> Array:
 def _even_axis(statement: Statement, group: int, points: int) -> Array:
     """Span the group's results, in utility per unit of cost."""
     pool, entries = statement.pool, statement.limits.entries
-    pool = pool[np.flatnonzero((pool.part == group) & pool.screenable & (pool.allocation_cost > 0))]
+    pool = pool[
+        np.flatnonzero((pool.part == group) & pool.can_be_screened & (pool.allocation_cost > 0))
+    ]
     low, high = (end / pool.allocation_cost for end in result_range(pool.distribution))
     # Only a limit that asks for allocations can make a loss worth funding.
     asks = (entries.amount == Amount.ALLOCATIONS) & (entries.coefficient > 0)

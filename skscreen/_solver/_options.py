@@ -111,8 +111,9 @@ def _options(
     response, may_skip = pool.response_rate[near], np.ones(len(pool), dtype=bool)
     if decides:
         least, most = _value_range(tails, pool.mean[near], low[near], high[near])
-        may_skip[near] = ~(strict & sometimes & (response * least > dear[near]))
-        pays = response * most >= cheap[near]
+        use = response * pool.take_up_rate[near]
+        may_skip[near] = ~(strict & sometimes & (use * least > dear[near]))
+        pays = use * most >= cheap[near]
         strict, with_ties = strict & pays, with_ties & pays
 
     allowed = np.zeros((len(OPTIONS), len(pool)), dtype=bool)

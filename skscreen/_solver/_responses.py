@@ -36,11 +36,12 @@ class Responder:
     @classmethod
     def of(cls, statement: Statement, cell: Array) -> tuple[Responder, Array]:
         """Merge twins, given each group's cell. Also return each applicant's row among them."""
-        pool = statement.pool
+        pool = statement.pool.undecided()
         if not statement.limits.counting(Amount.BAD_OUTCOMES).any():
             pool = replace(pool, outcomes=None)
-        if not is_repeated(pool.response_rate) or not pool.response_rate[0]:
-            pool = replace(pool, screenable=pool.screenable & (pool.response_rate > 0))
+        for rate in (pool.response_rate, pool.take_up_rate):
+            if not is_repeated(rate) or not rate[0]:
+                pool = replace(pool, screenable=pool.screenable & (rate > 0))
         pool = replace(pool, part=cell[pool.part])
         order, first = _sort(pool)
         member = np.empty(len(order), dtype=np.int32)
@@ -82,7 +83,9 @@ class Responder:
                 chance, gain = part.tail(near, cutoff)
                 value = screening_values(chance, gain, part.mean[near], cutoff)
                 self._seen_cutoff[rows][near], self._seen_value[rows][near] = cutoff, value
-                worth = (response * value > price[near]) & (chance < 1)
+                worth = (response * take(part.take_up_rate, near) * value > price[near]) & (
+                    chance < 1
+                )
                 chosen, response = near[worth], response[worth]
                 # Those who stay silent are judged as if they had not been screened.
                 utility[chosen] += response * (gain[worth] - utility[chosen])
@@ -165,7 +168,7 @@ def _other_columns(pool: Pool, rows: Array) -> list[Array]:
     outcomes = [] if pool.outcomes is None else [pool.outcomes.bad, pool.outcomes.good]
     screenable = pool.screenable[rows]
     return [np.where(screenable, x, 0) for x in of_screening] + varying(
-        pool.allocation_cost, *outcomes
+        pool.allocation_cost, pool.take_up_rate, *outcomes
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -47,15 +48,15 @@ def best_solution(
     check_solver(solver)
     automatic = isinstance(thresholds, str) and thresholds == "auto"
     candidates = [] if automatic else grid(statement, thresholds)
-    check_targets(statement.limits)
+    check_targets(limits := statement.open_limits())
     # A grid gives each group a threshold of its own, and so a cell.
     cell = statement.limits.cells() if automatic else np.arange(len(statement.groups))
     responder, member = Responder.of(statement, cell)
     search = Search(responder)
-    goal = Goal.utility(statement.limits.on_cells(cell), responder.size, statement.net_of_screening)
+    goal = Goal.utility(limits.on_cells(cell), responder.size, statement.net_of_screening)
 
     if (found := _find_prices(search, goal)) is None:
-        raise Conflict(search, statement.limits, cell).explain() if advise else InfeasibleError
+        raise Conflict(search, statement, cell).explain() if advise else InfeasibleError
     run = partial(sweep, responder, goal, solver=solver, n_jobs=n_jobs, verbose=verbose)
     if automatic:
         outcome, found = _close_gap(search, run, goal, found)
@@ -63,9 +64,13 @@ def best_solution(
         outcome = _best_of_grid(run(candidates), responder, found)
     # An exact target's utility is left out of the goal, but counts for the plan.
     duals = marginal_duals(search, goal, found) - goal.limits.is_exact
-    bound = found.bound + goal.targets
+    bound = found.bound + goal.targets + statement.settled.utility.sum()
     del responder, search, run  # a large pool's arrays make room for the plan's
-    return Solution(outcome.policy.for_members(member), outcome.bracket[cell], duals, bound)
+    policy = outcome.policy.for_members(member)
+    outright, tie = map(statement.pool.mandated, (policy.outright, policy.tie))
+    return Solution(
+        replace(policy, outright=outright, tie=tie), outcome.bracket[cell], duals, bound
+    )
 
 
 def _find_prices(search: Search, goal: Goal) -> Found | None:
@@ -129,7 +134,9 @@ def _best_of_grid(outcome: Outcome | None, responder: Responder, found: Found) -
     pool, unswept = responder.pool, responder.size.screenings == 0
     prices = Prices(Amounts(found.proposal.prices.per_unit.array.copy()))
     for cell in np.flatnonzero(unswept):
-        rows = np.flatnonzero((pool.part == cell) & (pool.allocation_cost > 0))
+        rows = np.flatnonzero(
+            (pool.part == cell) & (pool.allocation_cost * pool.weight * pool.take_up_rate > 0)
+        )
         members, share = pool[rows], outcome.policy.outright[rows]
         # How far the threshold would have to move to make each applicant's estimate the cutoff.
         move = (members.mean - prices.cutoffs(members)) / members.allocation_cost

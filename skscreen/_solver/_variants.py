@@ -42,12 +42,15 @@ class Variants:
 
     def point(self, statement: Statement) -> Point:
         """Return the figures of a variant's best policy."""
+        settled = statement.settled
+        if statement.limits.passed_by(settled):
+            return Point()
         goal = self._goal(statement)
         if (found := best_prices_or_eased(self.search, goal, _POINT)) is None:
             return Point()
         return Point(
-            utility=goal.value(found.totals) + goal.targets,
-            spent=found.totals.cost.sum(),
+            utility=goal.value(found.totals) + goal.targets + settled.utility.sum(),
+            spent=found.totals.cost.sum() + settled.cost.sum(),
             screened=found.totals.screenings.sum(),
             budget_price=found.proposal.duals[goal.limits.is_budget].sum(),
         )
@@ -68,7 +71,7 @@ class Variants:
         """Return the cost of the cheapest policy that meets the limits."""
         goal = self._goal(statement)
         found = self.search.run(Goal.least_cost(goal.limits, goal.size), _END)
-        return float(self._totals(found, statement).cost.sum())
+        return float(self._totals(found, statement).cost.sum() + statement.settled.cost.sum())
 
     def saturating_cost(self, statement: Statement) -> float:
         """Return the least that a best policy spends."""
@@ -79,7 +82,7 @@ class Variants:
         found = best_prices(
             self.search, Goal(goal.reward + charge, goal.limits, goal.size), _END / 100
         )
-        return float(self._totals(found, statement).cost.sum())
+        return float(self._totals(found, statement).cost.sum() + statement.settled.cost.sum())
 
     def attainable(self, statement: Statement) -> Array:
         """Lower what the floors require until it can be met: each alone, and then all alike."""
@@ -104,11 +107,15 @@ class Variants:
         while high - low > _INSIDE:
             middle = (low + high) / 2
             low, high = (middle, high) if works(middle) else (low, middle)
-        return lowered(low)
+        return np.where(
+            wanting,
+            lowered(low) + statement.limits.supplied(statement.settled),
+            statement.limits.required,
+        )
 
     def _goal(self, statement: Statement) -> Goal:
         check_targets(statement.limits)
-        limits = statement.limits.on_cells(self.cell)
+        limits = statement.open_limits().on_cells(self.cell)
         size = self.search.responder.size
         return Goal.utility(limits, size, statement.net_of_screening)
 
@@ -116,9 +123,10 @@ class Variants:
         return Limits.of([row], len(statement.groups)).on_cells(self.cell)
 
     def _measure(self, statement: Statement, row: Row, totals: Amounts) -> float:
-        return row.sign * self._alone(statement, row).supplied(totals).item()
+        settled = Limits.of([row], len(statement.groups)).supplied(statement.settled)
+        return row.sign * (self._alone(statement, row).supplied(totals) + settled).item()
 
     def _totals(self, found: Found | None, statement: Statement) -> Amounts:
         if found is None:
-            raise Conflict(self.search, statement.limits, self.cell).explain()
+            raise Conflict(self.search, statement, self.cell).explain()
         return found.totals

@@ -35,6 +35,7 @@ class Roles:
         ignore_features: Any,
         group: Any,
         applicant_id: Any,
+        mandates: Mapping[str, Any],
     ) -> Roles:
         """Resolve the allocator's parameters against the pilot."""
         withheld, ignored = [], []
@@ -47,6 +48,9 @@ class Roles:
         if applicant_id is not None:
             applicant_id = known_column(table, applicant_id, "applicant_id", withheld)
 
+        for name, key in mandates.items():
+            if isinstance(key, int) or (isinstance(key, str) and key in table):
+                ignored = [*ignored, known_column(table, key, name, withheld)]
         columns = list(table.frame.columns)
         hidden = {*ignored, applicant_id}
         later = set(withheld)

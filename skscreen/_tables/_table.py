@@ -220,8 +220,8 @@ class Table:
         keys = [name for name in required if name in present]
         if len(keys) == 1 and any(name in present for name in optional):
             return (
-                f"{problem} If these are the results alone, join them to the pool's known columns: "
-                f"in pandas, known.merge(results, on={keys[0]!r})."
+                f"{problem} If these are the results alone, let reveal join them to the pool: "
+                f"with applicant_id={keys[0]!r}, call reveal(pool, results=X)."
             )
         return f"{problem} {_PIPELINE_HINT}"
 

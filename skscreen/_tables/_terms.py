@@ -65,14 +65,30 @@ def read_amount(
         column = known_column(table, term, name, revealed)
         term, name = read_column(Numbers(column), table.sheet), f"{name} (column {column!r})"
     elif callable(term):
-        try:
-            term = term(table.without(revealed))
-        except Exception as error:
-            if revealed:
-                error.add_note(f"The callable for {name} gets X without its screening columns.")
-            raise
-        check_order(term, table.index, f"what {name} returned", "X")
+        term = _called(table, term, name, revealed)
     return per_applicant(as_floats(term, name, minimum=minimum), len(table), name)
+
+
+def read_flags(table: Table, term: Any, name: str, revealed: Sequence[Hashable]) -> Array:
+    """Return True or False for each row, from a column or a callable."""
+    if callable(term):
+        flags = _called(table, term, name, revealed)
+        return as_mask(
+            np.full(len(table), flags) if np.isscalar(flags) else flags, len(table), name
+        )
+    column = known_column(table, term, name, revealed)
+    return as_mask(table.sheet[column], len(table), f"The {name} column {column!r}")
+
+
+def _called(table: Table, term: Any, name: str, revealed: Sequence[Hashable]) -> Any:
+    try:
+        values = term(table.without(revealed))
+    except Exception as error:
+        if revealed:
+            error.add_note(f"The callable for {name} gets X without its screening columns.")
+        raise
+    check_order(values, table.index, f"what {name} returned", "X")
+    return values
 
 
 def read_screenable(
@@ -103,5 +119,4 @@ def read_screenable(
             if (present := groups.narrowed(selection)) is not NOBODY:
                 chosen[groups.select(present, "screenable names the group")] = True
         return chosen[group]
-    column = known_column(table, screenable, "screenable", revealed)
-    return as_mask(table.sheet[column], len(table), f"The screenable column {column!r}")
+    return read_flags(table, screenable, "screenable", revealed)

@@ -197,7 +197,10 @@ def frontier(
         variants = Variants(marked)
         row = marked.limits.rows[-1]
         statement = statement_of(free)
-        low, high = 0.0, variants.at_edge(statement, row)
+        settled = (
+            statement.settled.utility if measure == "utility" else statement.settled.allocations
+        )
+        low, high = max(settled[members].sum(), 0.0), variants.at_edge(statement, row)
         if floored and measure == "utility":
             low = variants.at_optimum(statement, row)
         elif measure == "count" and limits.parts_under(~limits.is_cap)[members].any():

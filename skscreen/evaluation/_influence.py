@@ -69,7 +69,9 @@ def influences(trial: Trial) -> Totals[Influence]:
     group, n_groups = trial.statement.pool.part, len(trial.statement.groups)
 
     def influence(own: Array, earnings: Earnings, use: Amounts) -> Influence:
-        return Influence(group, own, *_displaced(earnings, use, group, n_groups))
+        return Influence(
+            group, own, *_displaced(earnings, use, group, trial.statement.limits.cells())
+        )
 
     return Totals(
         earned=influence(own.earned, screening, screening.estimated),
@@ -83,11 +85,10 @@ def _nothing(n: int, n_groups: int) -> tuple[Array, Array]:
     return np.zeros((n, 0)), np.zeros((0, n_groups))
 
 
-def _displaced(
-    earnings: Earnings, use: Amounts, group: Array, n_groups: int
-) -> tuple[Array, Array]:
+def _displaced(earnings: Earnings, use: Amounts, group: Array, cell: Array) -> tuple[Array, Array]:
     """Return each row's use of the binding limits, and what each pushes out, by group."""
     choice, spending, unit = earnings.choice, earnings.spending, earnings.choice.row_units
+    n_groups = len(cell)
     # A missed floor takes all that it can get, and has no margin of its own.
     is_met = choice.slack(spending.share) > -GAP * unit
     binds = (spending.duals * unit > GAP * choice.typical.utility) & is_met
@@ -112,7 +113,5 @@ def _displaced(
     design = (margin.columns().toarray() / unit * root).T
     by_item = np.linalg.pinv(design, GAP) * (margin.value * root)
 
-    cell = np.zeros(len(group), dtype=int)
-    cell[earnings.row] = choice.cell
     exchange = sum_by(group[earnings.row[near]], n_groups, *by_item)
-    return (limits.columns(use, cell).toarray() / unit).T, exchange
+    return (limits.columns(use, cell[group]).toarray() / unit).T, exchange

@@ -99,6 +99,15 @@ class ScreeningDisplay(Display):
         counts = [
             pool.weight @ share for share in (1 - policy.screen - funded, policy.screen, funded)
         ]
+        for name, colour, rows, taken_from in (
+            ("Barred", GREY, pool.barred, 0),
+            ("Entitled", ORANGE, pool.entitled, 2),
+        ):
+            if rows.any():
+                action[rows] = len(styles)
+                styles.append((name, colour, "s"))
+                counts.append(pool.weight @ rows)
+                counts[taken_from] -= counts[-1]
         for code, (name, colour, marker) in enumerate(styles):
             rows = shown & (action == code)
             ax.scatter(

@@ -21,6 +21,7 @@ from tests.reference import (
     check_against_generic_lp,
     generic_lp,
     overlapping_problem,
+    problem_of_offers,
     random_problem,
 )
 
@@ -31,7 +32,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::skscreen.SlackBudgetWarning")
 # benchmarks/fuzz.py goes on with thousands more.
 @pytest.mark.parametrize(
     ("make", "batch"),
-    [*((random_problem, x) for x in range(8)), *((overlapping_problem, x) for x in range(4))],
+    [
+        *((random_problem, x) for x in range(8)),
+        *((overlapping_problem, x) for x in range(4)),
+        *((problem_of_offers, x) for x in range(4)),
+    ],
 )
 def test_random_problems_match_a_generic_lp(make, batch):
     seeds = range(50 * batch, 50 * batch + 50)
