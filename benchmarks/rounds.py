@@ -51,7 +51,7 @@ def offers(plan, seed):
     return done.spent / problem.budget, done.utility / plan.expected_utility
 
 
-def take_up(_, rounds=400):
+def take_up(_, rounds=100):
     for n in (500, 5_000):
         for name, cost in (
             ("equal", 1_000),
