@@ -2,7 +2,7 @@
 
 from . import datasets, distributions
 from ._allocator._estimator import ScreeningAllocator
-from ._allocator._rule import Rule
+from ._arrivals._rule import Rule
 from ._problem import (
     AllocationRatio,
     BadRate,

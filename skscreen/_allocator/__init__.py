@@ -1,4 +1,4 @@
-"""The estimator and the rule: parameters and wiring, and no mathematics."""
+"""The estimator: parameters and wiring, and no mathematics."""
 
 import pickle
 

@@ -12,6 +12,10 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
+from .._applicants._parameters import ModelHolder, Parameters, model_of
+from .._applicants._reading import Applicants
+from .._applicants._stating import read_pool, state, warn_of_a_tiny_pool, warn_of_doubts
+from .._arrivals._rule import Rule, rule_for
 from .._files import replacing
 from .._learning._estimators._fitting import unfitted_copy
 from .._model._file import dumped, loaded
@@ -23,17 +27,13 @@ from .._results import Plan, Revealed, RevealedById, Trial, solve
 from .._tables._people import Acquaintance, read_ids
 from .._tables._table import Table
 from .._validation import Array, Seed, as_count
-from ._applicants import Applicants
 from ._explain import explanation
-from ._fitting import fit, model_of
-from ._parameters import Parameters
-from ._rule import Rule, rule_for
-from ._stating import read_pool, state, warn_of_a_tiny_pool, warn_of_doubts
+from ._fitting import fit
 from ._storing import pickled, storable, unpickled
 from ._trials import trial_on, warn_of_a_misleading_fold
 
 
-class ScreeningAllocator(BaseEstimator):
+class ScreeningAllocator(ModelHolder):
     """Learn from a random pilot what screening reveals; say whom to screen and whom to fund.
 
     One budget pays for both. Fitting does not depend on the budget, the costs or the
@@ -589,9 +589,6 @@ class ScreeningAllocator(BaseEstimator):
         new = BaseEstimator.__sklearn_clone__(bare)
         new.estimator, new._learned_from = unfitted_copy(self.estimator), Acquaintance(None)
         return new
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_model")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

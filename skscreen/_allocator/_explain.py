@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._applicants._reading import Applicants, Worth
+from .._applicants._stating import warn_of_doubts
 from .._arrays import chunks, ratio
 from .._model._typical import SHARES
 from .._model._what_if import WhatIf
@@ -18,8 +20,6 @@ from .._tables._table import Table
 from .._tables._terms import read_amount
 from .._tolerances import GAP
 from .._validation import Array
-from ._applicants import Applicants, Worth
-from ._stating import warn_of_doubts
 
 _CHUNK = 8_192  # rows, whose encoded columns then stay in the processor's cache
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
 
+from .._applicants._parameters import Parameters
 from .._identity import by_id
 from .._learning._blending._folds import given_splits
 from .._learning._cache import learn_once
@@ -27,13 +26,6 @@ from .._tables._target import Target, read_y
 from .._validation import Array, draw_seed
 from .._warnings import warn
 from ..exceptions import PilotWarning
-from ._parameters import Parameters
-
-
-def model_of(allocator: BaseEstimator) -> Model:
-    """Unwrap a fitted allocator."""
-    check_is_fitted(allocator)
-    return allocator._model
 
 
 def fit(

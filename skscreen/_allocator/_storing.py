@@ -10,11 +10,11 @@ from typing import Any
 
 import joblib
 
+from .._applicants._parameters import Parameters
 from .._model._content import VERSION
 from .._model._file import for_a_pickle, from_a_pickle
 from .._model._model import Model
 from ._earlier_pickles import migrated
-from ._parameters import Parameters
 
 
 def storable(given: dict[str, Any], parameters: Parameters, model: Model) -> dict[str, Any]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._applicants._reading import Applicants
+from .._applicants._stating import read_pool, state
 from .._identity import is_fresh
 from .._problem._base import has_totals
 from .._results import Trial, solve_for_a_trial
@@ -11,8 +13,6 @@ from .._tables._gaps import Sampling
 from .._tables._people import Acquaintance
 from .._warnings import warn
 from ..exceptions import PilotWarning
-from ._applicants import Applicants
-from ._stating import read_pool, state
 
 
 def trial_on(pool: Applicants, y: object, sample_weight: object, funding_chance: object) -> Trial:

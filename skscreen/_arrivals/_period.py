@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._problem import Amounts, Limits, Pool, Solution, Statement
+from .._problem import Amounts, Pool, Solution, Statement
 from .._solver import Variants, best_solution
 from .._validation import Array
 from ..distributions._access import tail_at
 from ..exceptions import InfeasibleError, SolverError
-from ._ledger import Ledger
+from ._books import Books
 from ._queue import funded_in_turn, served
 from ._tariff import Tariff
 
@@ -31,9 +31,10 @@ class Period:
 
     reference: Statement
     opening: Solution  # the best policy for the whole period
-    ledger: Ledger
+    books: Books
     tariff: Tariff
     solver: Any
+    expected: float | None = None  # still to come, where that is not what is left of the `size`
 
     @classmethod
     def opened(cls, reference: Statement, solution: Solution, solver: Any) -> Period:
@@ -41,7 +42,7 @@ class Period:
         return cls(
             reference,
             solution,
-            Ledger.empty(len(reference.groups)),
+            Books.empty(len(reference.groups)),
             Tariff.of(reference, solution),
             solver,
         )
@@ -51,20 +52,31 @@ class Period:
         """The number of applicants who were expected."""
         return float(self.reference.groups.sizes.sum())
 
+    @property
+    def to_come(self) -> float:
+        """The number who are still expected."""
+        return max(self._left, _ALWAYS_EXPECTED * self.size)
+
+    @property
+    def _left(self) -> float:
+        return (
+            self.size - float(self.books.arrived.sum()) if self.expected is None else self.expected
+        )
+
     @cached_property
     def rest(self) -> Statement:
         """The problem that remains."""
-        whole, ledger = self.reference, self.ledger
-        share = max(1 - ledger.arrived.sum() / self.size, _ALWAYS_EXPECTED)
+        whole, books = self.reference, self.books
+        share = self.to_come / self.size
         pool = replace(whole.pool, weight=whole.pool.weight * share)
         # A group's share that is funded is among all who have come and will come.
-        groups = replace(whole.groups, sizes=ledger.arrived + share * whole.groups.sizes)
+        groups = replace(whole.groups, sizes=books.arrived + share * whole.groups.sizes)
         statement = replace(whole, pool=pool, groups=groups, evidence=None)
-        return replace(statement, required=statement.limits.after(ledger.totals).required)
+        return replace(statement, required=statement.limits.after(books.totals).required)
 
-    def repriced(self, ledger: Ledger) -> tuple[Period, Array]:
-        """Price what a new ledger leaves. Also return by how much each row will fall short."""
-        period = replace(self, ledger=ledger)
+    def repriced(self, books: Books) -> tuple[Period, Array]:
+        """Price what new books leave. Also return by how much each row will fall short."""
+        period = replace(self, books=books)
         statement = period.rest
         try:
             solution = self._solve(statement)
@@ -83,7 +95,7 @@ class Period:
             return self, np.array([numbers[label] for label in labels])
         reference = self.reference.with_groups(labels)
         wider = replace(self, reference=reference, opening=self._solve(reference))
-        wider = wider.repriced(self.ledger.padded(len(reference.groups)))[0]
+        wider = wider.repriced(self.books.padded(len(reference.groups)))[0]
         return replace(wider, tariff=self.tariff.followed_by(wider.tariff)).including(labels)
 
     def screen(self, pool: Pool, draw: Array, paid: Array) -> Array:
@@ -97,20 +109,20 @@ class Period:
         funded = pool.mandated(_AS_GOOD_AS_SPENT * funded)
         needs = pool.amounts(nothing, wanted * 1.0, wanted * 1.0)
         uses = pool.amounts(nothing, funded, wanted * 1.0)
-        room = self._room - self._kept_for_the_entitled(len(pool))
+        room = self.room - self._kept_for_the_entitled(len(pool))
         if pool.has_mandates:  # the entitled are served first, wherever they stand
-            room = room + self._caps.supplied(
-                (uses * pool.entitled).summed_by(pool.part, self._caps.n_parts)
+            room = room + self.reference.limits.caps.supplied(
+                (uses * pool.entitled).summed_by(pool.part, self.reference.limits.caps.n_parts)
             )
             uses = uses * ~pool.entitled
-        return paid | served(self._caps, room, pool.part, wanted, needs, uses)
+        return paid | served(self.reference.limits.caps, room, pool.part, wanted, needs, uses)
 
     def allocate(self, pool: Pool, wanted: Array, unpaid: Array) -> tuple[Array, Array]:
         """Mark those of the `wanted` whom the caps allow, once the `unpaid` fees are met.
 
         Also mark everyone for whom there was room when their turn came.
         """
-        nothing, caps, room = np.zeros(len(pool)), self._caps, self._room
+        nothing, caps, room = np.zeros(len(pool)), self.reference.limits.caps, self.room
         if unpaid.any():
             room = room + caps.supplied(pool.screening_totals(unpaid * 1.0, caps.n_parts))
         awards = pool.as_if_all_accept().amounts(nothing, nothing + 1, nothing)
@@ -124,24 +136,10 @@ class Period:
 
     def _kept_for_the_entitled(self, n_here: int) -> Array | float:
         """Return the room in each cap that those may need who come after these."""
-        if (use := self._use_by_the_entitled) is None:
+        if (use := self.reference.use_by_the_entitled) is None:
             return 0.0
-        share = max(1 - (self.ledger.arrived.sum() + n_here) / self.size, 0)
-        mean, variance = share * use
+        mean, variance = max(self._left - n_here, 0) / self.size * use
         return mean + _LUCK_OF_THE_ENTITLED * np.sqrt(variance)
-
-    @cached_property
-    def _use_by_the_entitled(self) -> Array | None:
-        """Its mean and its variance over a whole period, for each cap."""
-        pool = self.reference.pool
-        if not pool.entitled.any():
-            return None
-        pool = pool[np.flatnonzero(pool.entitled)]
-        each = replace(pool.as_if_all_accept(), weight=np.ones(len(pool)))
-        nothing = np.zeros(len(pool))
-        use = -self._caps.columns(each.amounts(nothing, nothing + 1, nothing), pool.part)
-        count = pool.weight * pool.take_up_rate
-        return np.array([use @ count, use.power(2) @ count])
 
     def caps_passed(self, totals: Amounts) -> Array:
         """Return by how much some totals pass each row that is a cap."""
@@ -149,12 +147,9 @@ class Period:
         return np.maximum(-limits.slack(totals), 0) * limits.is_cap
 
     @cached_property
-    def _caps(self) -> Limits:
-        return self.reference.limits[self.reference.limits.is_cap]
-
-    @cached_property
-    def _room(self) -> Array:
-        return self._caps.slack(self.ledger.totals)
+    def room(self) -> Array:
+        """What is left of each cap."""
+        return self.reference.limits.caps.slack(self.books.totals)
 
     def _solve(self, statement: Statement) -> Solution:
         return best_solution(statement, solver=self.solver, advise=False)

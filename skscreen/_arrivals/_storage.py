@@ -11,7 +11,7 @@ from .. import _archive
 from .._archive import Archive, ImpossibleError
 from .._problem import Amount, Amounts, Bracket
 from .._results import _storage
-from ._ledger import Ledger
+from ._books import Books
 from ._period import Period
 from ._tariff import SHARES, Tariff
 
@@ -19,13 +19,13 @@ from ._tariff import SHARES, Tariff
 def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str, Any]) -> None:
     """Write a period, with the marks of the model and the terms that its prices are for."""
     header, arrays = _storage.stored(period.reference, period.opening)
-    ledger, tariff = period.ledger, period.tariff
+    books, tariff = period.books, period.tariff
     arrays |= {
-        "arrived": ledger.arrived,
-        "totals": ledger.totals.array,
-        "counted": ledger.counted,
-        "awaiting": ledger.awaiting,
-        "respelled": ledger.respelled,
+        "arrived": books.arrived,
+        "totals": books.totals.array,
+        "counted": books.counted,
+        "awaiting": books.awaiting,
+        "respelled": books.respelled,
         "current_rules": np.array([_storage.table_of(x) for x in tariff.bracket.sides]),
         "tie_shares": np.array([getattr(tariff, name) for name in SHARES]),
     }
@@ -38,7 +38,7 @@ def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict
     def parse(archive: Archive) -> tuple[Period, dict[str, Any]]:
         reference, opening = _storage.restored(archive)
         n, shares = len(reference.groups), archive["tie_shares"]
-        ledger = Ledger(
+        books = Books(
             archive["arrived"],
             Amounts(archive["totals"]),
             archive["counted"],
@@ -46,17 +46,17 @@ def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict
             archive["respelled"] if "respelled" in archive.arrays else np.zeros(0, dtype=np.int64),
         )
         if not (
-            (ledger.arrived.shape, ledger.totals.array.shape) == ((n,), (len(Amount), n))
-            and np.isfinite(ledger.totals.array).all()
-            and ledger.arrived.sum() == len(ledger.counted)
+            (books.arrived.shape, books.totals.array.shape) == ((n,), (len(Amount), n))
+            and np.isfinite(books.totals.array).all()
+            and books.arrived.sum() == len(books.counted)
             and all(
-                (np.diff(x) > 0).all() for x in (ledger.counted, ledger.awaiting, ledger.respelled)
+                (np.diff(x) > 0).all() for x in (books.counted, books.awaiting, books.respelled)
             )
             and shares.shape == (len(SHARES), n)
         ):
             raise ImpossibleError("its running totals do not fit together")
         bracket = Bracket(*(_storage.prices_from(x, reference) for x in archive["current_rules"]))
-        period = Period(reference, opening, ledger, Tariff(bracket, *shares), solver)
+        period = Period(reference, opening, books, Tariff(bracket, *shares), solver)
         return period, dict(archive.header["made_by"])
 
     # A rule's file holds a plan's, and so follows its versions.

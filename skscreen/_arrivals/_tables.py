@@ -21,13 +21,13 @@ _MOST_NAMED = 10
 
 def cutoff_table(period: Period) -> pd.DataFrame:
     """Return each group's prices, and its totals so far."""
-    pool, groups, totals = period.reference.pool, period.reference.groups, period.ledger.totals
+    pool, groups, totals = period.reference.pool, period.reference.groups, period.books.totals
     prices = period.tariff.bracket.middle
     cutoff = prices.cutoffs(pool)
     columns = {
         "cutoff": [np.median(cutoff[rows]) for rows in members_of(pool.part, len(groups))],
         "threshold": prices.threshold,
-        "arrived": period.ledger.arrived.astype(int),
+        "arrived": period.books.arrived.astype(int),
         "screened": totals.screenings.astype(int),
         "allocated": totals.allocations.astype(int),
         "spent": totals.cost,
@@ -39,7 +39,7 @@ def cutoff_table(period: Period) -> pd.DataFrame:
 def limit_table(period: Period) -> pd.DataFrame:
     """Return how each limit stands. A rate has nothing left to count down."""
     rows = period.rest.limits.rows
-    value = row_values(rows, period.ledger.totals)
+    value = row_values(rows, period.books.totals)
     left = [np.nan if row.per else max(row.aim - x, 0) for row, x in zip(rows, value, strict=True)]
     columns = {"limit": [row.bound + 0.0 for row in rows], "value": value, "left": left}
     return pd.DataFrame(columns, index=pd.Index([row.name for row in rows]))
@@ -47,21 +47,30 @@ def limit_table(period: Period) -> pd.DataFrame:
 
 def warn_of_trouble(before: Period, after: Period, shortfall: Array) -> None:
     """Warn if the latest decisions passed a cap, or if a floor is now out of reach."""
-    limits, totals = after.reference.limits, after.ledger.totals
-    passed = after.caps_passed(totals) - before.caps_passed(before.ledger.totals)
+    limits, totals = after.reference.limits, after.books.totals
+    passed = after.caps_passed(totals) - before.caps_passed(before.books.totals)
     if (over := passed > CAP * np.abs(limits.required)).any():
         warn(
             f"These decisions pass {_named(after, over, after.caps_passed(totals))}. They are "
             "counted. A rule knows only of what was passed to after, or to awaiting, so call those "
             "before you answer anyone else."
         )
+    if message := shortfall_in_words(after, shortfall):
+        warn(message, ShortfallWarning)
+
+
+def shortfall_in_words(period: Period, shortfall: Array) -> str:
+    """Name the floors that are out of reach, if any is by enough to tell."""
+    limits, totals = period.reference.limits, period.books.totals
     scale = np.maximum(np.abs(limits.required), limits.unsigned.supplied(abs(totals)) / 2)
-    if (short := (shortfall > _WORTH_TELLING * scale) & (shortfall > CAP) & ~limits.is_cap).any():
-        warn(
-            "With the money and the applicants that remain, not every constraint can be met. The "
-            f"rule comes as close as it can, and may miss {_named(after, short, shortfall)}.",
-            ShortfallWarning,
-        )
+    if not (
+        short := (shortfall > _WORTH_TELLING * scale) & (shortfall > CAP) & ~limits.is_cap
+    ).any():
+        return ""
+    return (
+        "With the money and the applicants that remain, not every constraint can be met. The "
+        f"rule comes as close as it can, and may miss {_named(period, short, shortfall)}."
+    )
 
 
 def _named(period: Period, marked: Array, amounts: Array) -> str:

@@ -91,6 +91,11 @@ class Limits:
         """Mark the budget."""
         return np.array([row.is_budget for row in self.rows], dtype=bool)
 
+    @cached_property
+    def caps(self) -> Limits:
+        """The caps alone."""
+        return self[self.is_cap]
+
     def counting(self, *amounts: Amount) -> Array:
         """Mark the rows that have an entry for any of some amounts."""
         counted = self._marked(np.array(amounts), len(Amount))

@@ -73,6 +73,20 @@ class Statement:
         everyone, nobody = np.ones(len(pool)), np.zeros(len(pool))
         return pool.totals(pool.mean, everyone, nobody, len(self.groups))
 
+    @cached_property
+    def use_by_the_entitled(self) -> Array | None:
+        """For each cap, the mean and the variance of what they use, if they come at random."""
+        if not self.pool.entitled.any():
+            return None
+        pool = self.pool[np.flatnonzero(self.pool.entitled)]
+        each, nothing = (
+            replace(pool.as_if_all_accept(), weight=np.ones(len(pool))),
+            np.zeros(len(pool)),
+        )
+        use = -self.limits.caps.columns(each.amounts(nothing, nothing + 1, nothing), pool.part)
+        count = pool.weight * pool.take_up_rate
+        return np.array([use @ count, use.power(2) @ count])
+
     def open_limits(self) -> Limits:
         """Return what the entitled leave of each limit. Refuse if they alone pass one."""
         limits = self.limits

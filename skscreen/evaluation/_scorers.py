@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._allocator._estimator import trial_of
-from .._allocator._fitting import model_of
+from .._applicants._parameters import model_of
 from .._problem._groups import NOBODY
 from .._results import Trial
 from ._unwrap import unwrap

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._allocator._fitting import model_of
+from .._applicants._parameters import model_of
 from .._validation import Array
 from ..evaluation._unwrap import unwrap
 from ._base import BLUE, GREY, ORANGE, Display, Units, literal, pyplot

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
 
 from .._model._families import FAMILIES
+from .._model._model import Model
 from .._phrases import listing
 from .._problem._base import Constraint, check_constraints, names_groups
 from .._problem._problem import check_budget
@@ -32,6 +34,15 @@ _COLLECTIONS = (
     "constraints",
     "thresholds",
 )
+
+
+class ModelHolder(BaseEstimator):
+    """An allocator, as the layers below it see one: parameters, and once it is fitted, a model."""
+
+    _model: Model
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
 
 
 @dataclass(frozen=True)
@@ -67,7 +78,7 @@ class Parameters:
     random_state: Seed
 
     @classmethod
-    def of(cls, allocator: BaseEstimator) -> Parameters:
+    def of(cls, allocator: ModelHolder) -> Parameters:
         """Check all that can be checked without a table."""
         given = {field.name: getattr(allocator, field.name) for field in fields(cls)}
         given |= {name: _copied(given[name], name) for name in _COLLECTIONS}
@@ -131,6 +142,12 @@ class Parameters:
     def solver_options(self) -> dict[str, Any]:
         """Those that are passed on to `solve`."""
         return {x: getattr(self, x) for x in ("thresholds", "solver", "n_jobs", "verbose")}
+
+
+def model_of(allocator: ModelHolder) -> Model:
+    """Unwrap a fitted allocator."""
+    check_is_fitted(allocator)
+    return allocator._model
 
 
 def _copied(value: Any, name: str) -> Any:

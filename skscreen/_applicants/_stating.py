@@ -20,8 +20,8 @@ from .._validation import Array, amount
 from .._warnings import warn
 from ..distributions import Distribution, Normal
 from ..exceptions import PoolWarning
-from ._applicants import Applicants
 from ._parameters import AMOUNTS, MANDATES
+from ._reading import Applicants
 
 _SMALL_POOL, _FEW_ALLOCATIONS = 10, 5  # up to which rounding to whole people decides everything
 

@@ -5,18 +5,19 @@ from __future__ import annotations
 import ast
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._identity import factorize, loose
 from .._phrases import listing, not_among
-from .._problem import Amount, Amounts, Groups, Pool, Statement
-from .._results._tables import decision_names, name_mandates
+from .._problem import Amount, Amounts, Groups, Statement
+from .._results._tables import decision_names
 from .._tables._cells import is_filled, numbers_in, row_of
 from .._tables._table import Table
 from .._validation import Array, as_floats, as_mask
+from ._answers import Verdicts, booked
 from ._tickets import Tickets
 
 _NEEDED = (
@@ -39,49 +40,21 @@ _ENOUGH_TICKETS = 7  # of 16 digits, which by chance would not all end in a zero
 _CENT, _FLOAT32 = 0.005, 1e-6  # by which an amount may change and be no edit
 
 
-class Verdicts(NamedTuple):
-    """What a rule made of some applicants."""
-
-    cutoff: Array
-    screened: Array
-    revealed: Array
-    chance: Array  # of an allocation, by the prices alone
-    wanted: Array
-    allocated: Array
-    fits: Array  # whether the caps had room for an allocation when the row's turn came
-
-
-def table_of(
-    pool: Pool, groups: Array, index: pd.Index, tickets: Tickets, x: Verdicts
-) -> pd.DataFrame:
+def table_of(x: Verdicts, groups: Array, index: pd.Index, tickets: Tickets) -> pd.DataFrame:
     """Tabulate decisions, with all that `Rule.after` needs to count them."""
-    estimate = pool.final_estimates(x.revealed)
-    reason = np.where(x.wanted, "above cutoff", "below cutoff").astype(object)
-    reason[(x.chance % 1 > 0) | (x.wanted != (estimate > x.cutoff))] = "at the margin"
-    name_mandates(reason, pool)
-    reason[~x.allocated & (x.wanted | ~x.fits) & ~pool.barred] = "limit reached"
-    spent = x.screened * pool.screening_cost + x.allocated * pool.allocation_cost
-    seals = np.empty(len(pool), _SEAL)
+    spent = x.screened * x.screening_cost + x.allocated * x.allocation_cost
+    seals = np.empty(len(index), _SEAL)
     seals["ticket"], seals["loose"] = tickets
-    seals["spent"], seals["fee"] = spent, pool.screening_cost
+    seals["spent"], seals["fee"] = spent, x.screening_cost
     seals["decision"] = 2 * x.allocated + x.screened
-    columns = {
-        "allocated": x.allocated,
-        "screened": x.screened,
-        "no_result": x.screened & np.isnan(x.revealed),
-        "estimate": pool.mean,
-        "final_estimate": estimate,
-        "cutoff": x.cutoff,
-        **({} if pool.outcomes is None else {"probability": pool.outcomes.probability(estimate)}),
-        "screening_cost": pool.screening_cost,
-        "allocation_cost": pool.allocation_cost,
+    columns = {name: own for name, own in x._asdict().items() if own is not None}
+    columns |= {
         "spent": spent,
         "group": groups,
         "decision": decision_names(x.screened, x.allocated),
-        "reason": reason,
-        "ticket": tickets.own,
-        "seal": [f"s{text}" for text in seals.tobytes().hex(" ", _SEAL.itemsize).split()],
     }
+    columns["reason"], columns["ticket"] = columns.pop("reason"), tickets.own
+    columns["seal"] = [f"s{text}" for text in seals.tobytes().hex(" ", _SEAL.itemsize).split()]
     return pd.DataFrame(columns, index=index)
 
 
@@ -129,18 +102,16 @@ class Entries:
 
     def totals(self, part: Array, reference: Statement, paid: Array) -> Amounts:
         """Add up the amounts by group, but for the screenings that were `paid` for earlier."""
-        booked = "awaiting has booked that screening, and its fee."
-        self._refuse("screened", paid & ~self.screened, booked)
-        self._refuse("screening_cost", paid & self._differs(self.fee, "fee"), booked)
-        funded, screened = self.allocated, self.screened & ~paid
-        each = Amounts.of(
-            len(part),
-            utility=funded * as_floats(self.frame["final_estimate"], "final_estimate"),
-            allocation_cost=funded * self.cost,
-            screening_cost=screened * self.fee,
-            allocations=funded,
-            screenings=screened,
-            bad_outcomes=funded * (1 - self._chances(part, reference)),
+        cause = "awaiting has booked that screening, and its fee."
+        self._refuse("screened", paid & ~self.screened, cause)
+        self._refuse("screening_cost", paid & self._differs(self.fee, "fee"), cause)
+        each = booked(
+            funded=self.allocated,
+            estimate=as_floats(self.frame["final_estimate"], "final_estimate"),
+            cost=self.cost,
+            chance=self._chances(part, reference),
+            screened=self.screened & ~paid,
+            fee=self.fee,
         )
         return each.summed_by(part, len(reference.groups))
 

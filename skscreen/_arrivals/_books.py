@@ -11,7 +11,7 @@ from .._validation import Array
 
 
 @dataclass(frozen=True)
-class Ledger:
+class Books:
     """Running totals by group. A ticket is a number that stands for one applicant's case."""
 
     arrived: Array  # and decided
@@ -21,12 +21,12 @@ class Ledger:
     respelled: Array  # the sorted tickets of their ids' loose spellings, where those are others
 
     @classmethod
-    def empty(cls, n_groups: int) -> Ledger:
+    def empty(cls, n_groups: int) -> Books:
         """Open a period."""
         none = np.zeros(0, dtype=np.int64)
         return cls(np.zeros(n_groups), Amounts.of(n_groups), none, none, none)
 
-    def padded(self, n_groups: int) -> Ledger:
+    def padded(self, n_groups: int) -> Books:
         """Add groups in which nothing has happened."""
         more = (0, n_groups - len(self.arrived))
         totals = Amounts(np.pad(self.totals.array, [(0, 0), more]))
@@ -48,7 +48,7 @@ class Ledger:
         """Mark the tickets of loose spellings that a known id has too."""
         return self.knows(loose) | _among(loose, self.respelled)
 
-    def with_screenings(self, tickets: Array, loose: Array, totals: Amounts) -> Ledger:
+    def with_screenings(self, tickets: Array, loose: Array, totals: Amounts) -> Books:
         """Enter screenings whose results are not in."""
         return replace(
             self,
@@ -57,9 +57,9 @@ class Ledger:
             respelled=_merged(self.respelled, loose[loose != tickets]),
         )
 
-    def with_decisions(self, tickets: Array, loose: Array, group: Array, totals: Amounts) -> Ledger:
+    def with_decisions(self, tickets: Array, loose: Array, group: Array, totals: Amounts) -> Books:
         """Enter decisions."""
-        return Ledger(
+        return Books(
             arrived=self.arrived + np.bincount(group, minlength=len(self.arrived)),
             totals=self.totals + totals,
             counted=_merged(self.counted, tickets),

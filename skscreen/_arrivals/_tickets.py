@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrivals import Ledger
+from .._applicants._reading import Applicants
 from .._identity import key, loose, spelling
 from .._phrases import listing
 from .._validation import Array, Seed, as_count, draw_seed
-from ._applicants import Applicants
+from ._books import Books
 
 _BITS = 52  # so that a ticket survives being stored as a float, as in JSON
 
@@ -26,30 +26,38 @@ class Tickets(NamedTuple):
     loose: Array
 
     @classmethod
-    def of(cls, pool: Applicants, ledger: Ledger) -> Tickets:
+    def of(cls, pool: Applicants, books: Books) -> Tickets:
         """Know each row by its id, or else by its columns, its label and when it came."""
         if pool.ids is None:
-            tickets = _hashed(_cases(pool, ledger.arrived.sum()))
+            tickets = _hashed(_cases(pool, books.arrived.sum()))
             return cls(tickets, tickets)
         ids = list(map(spelling, pool.ids.tolist()))
         tickets = _hashed(ids)
         if (keys := list(map(key, ids))) != ids:  # 0.2.0 booked an id with all that cannot be seen
-            tickets = np.where(ledger.knows(tickets), tickets, _hashed(keys))
+            tickets = np.where(books.knows(tickets), tickets, _hashed(keys))
         return cls(tickets, _hashed(map(loose, ids)))
 
-    def check_spellings(self, ledger: Ledger, labels: pd.Index) -> None:
+    @classmethod
+    def of_ids(cls, ids: list[str]) -> Tickets:
+        """Know each row by the key of its id."""
+        return cls(_hashed(ids), _hashed(map(loose, ids)))
+
+    def check_spellings(self, books: Books, labels: pd.Index) -> None:
         """Refuse an id that may be a known one, respelled. It would be charged again."""
-        wrong = ~ledger.knows(self.own) & ledger.knows_the_like_of(self.loose)
+        wrong = ~books.knows(self.own) & books.knows_the_like_of(self.loose)
         if len(self.own) > 1:
             wrong |= pd.Index(self.loose).duplicated() & ~pd.Index(self.own).duplicated()
         if wrong.any():
-            raise ValueError(
-                f"{wrong.sum():,} value(s) of applicant_id differ from a known one only in case, "
-                f"spacing or leading zeros, such as {listing(labels[wrong], 5)}. Spell them as "
-                "they "
-                "first came: read a file's ids as text. If they are other people, give them ids "
-                "that differ by more."
-            )
+            raise respelled(labels[wrong])
+
+
+def respelled(ids: pd.Index) -> ValueError:
+    """Make the error for ids that may be known ones."""
+    return ValueError(
+        f"{len(ids):,} value(s) of applicant_id differ from a known one only in case, spacing or "
+        f"leading zeros, such as {listing(ids, 5)}. Spell them as they first came: read a file's "
+        "ids as text. If they are other people, give them ids that differ by more."
+    )
 
 
 def draws(tickets: Array, random_state: Seed, purpose: str) -> Array:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._applicants._parameters import AMOUNTS, MANDATES, Parameters
+from .._applicants._reading import Applicants
 from .._model._model import Model
 from .._stored_labels import decode, encode
 from .._tables._table import Table
 from .._tables._terms import read_amount
 from .._tolerances import GAP
 from .._validation import Array, plain
-from ._applicants import Applicants
-from ._parameters import AMOUNTS, MANDATES, Parameters
 
 _EXAMPLES = 256  # rows, evenly spread from the lowest amount to the highest
 _SINCE_0_2 = {"take_up_rate": "1.0", "entitled": "None", "barred": "None"}  # which its files lack

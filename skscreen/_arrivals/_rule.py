@@ -6,12 +6,11 @@ import os
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 
-from .._arrivals import Ledger, Period, load_period, save_period
-from .._arrivals._tables import cutoff_table, limit_table, warn_of_trouble
+from .._applicants._parameters import ModelHolder, Parameters, model_of
+from .._applicants._reading import Applicants
+from .._applicants._stating import for_a_period
 from .._identity import marked
 from .._model._model import Model
 from .._phrases import listing
@@ -19,16 +18,14 @@ from .._problem import Pool, problem_from, statement_of
 from .._problem._base import names_groups
 from .._results import solution_of, solve
 from .._results._printing import as_html, as_text, number
-from .._results._surprises import ENOUGH_RESULTS, warn_of_surprises
 from .._validation import Array, Seed
-from .._warnings import warn
-from ..exceptions import ShortfallWarning
-from ._applicants import Applicants
-from ._entries import Entries, Verdicts, table_of
-from ._fitting import model_of
+from ._answers import estimated, results_of, verdicts_on, warn_of_the_unserved
+from ._books import Books
+from ._entries import Entries, table_of
 from ._marks import check_marks, marks_of
-from ._parameters import Parameters
-from ._stating import for_a_period, read_pool, warn_of_doubts
+from ._period import Period
+from ._storage import load_period, save_period
+from ._tables import cutoff_table, limit_table, warn_of_trouble
 from ._tickets import Tickets, draws
 
 
@@ -85,25 +82,21 @@ class Rule:
     @property
     def arrived(self) -> int:
         """The number of decisions counted so far."""
-        return int(self._period.ledger.arrived.sum())
+        return int(self._period.books.arrived.sum())
 
     @property
     def budget_left(self) -> float | None:
         """The money that is neither spent nor set aside for screenings."""
         budget = self._period.reference.budget
-        return None if budget is None else budget - float(self._period.ledger.totals.cost.sum())
+        return None if budget is None else budget - float(self._period.books.totals.cost.sum())
 
-    def _table(self, X: Any) -> Applicants:
-        return Applicants(X, self._model, self._parameters)
-
-    def _read(self, table: Applicants, *, spread: bool, chosen: bool) -> _Arrivals:
-        tickets = Tickets.of(table, self._period.ledger)
-        tickets.check_spellings(self._period.ledger, table.index)
-        read = read_pool(table, spread=spread)
-        warn_of_doubts(table, read.checks(chosen=chosen))
+    def _read(self, X: Any, *, to_screen: bool) -> _Arrivals:
+        table, books = Applicants(X, self._model, self._parameters), self._period.books
+        tickets = Tickets.of(table, books)
+        tickets.check_spellings(books, table.index)
+        pool = estimated(table, to_screen=to_screen)
         period, numbers = self._period.including(table.groups.labels)
-        pool = replace(read.pool, part=numbers[table.codes])
-        return _Arrivals(table, pool, period, tickets)
+        return _Arrivals(table, replace(pool, part=numbers[table.codes]), period, tickets)
 
     def screen(self, X: Any, random_state: Seed = 0) -> Array:
         """Say whom to screen.
@@ -123,9 +116,9 @@ class Rule:
         -------
         ndarray of bool of shape (n,)
         """
-        _, pool, period, tickets = self._read(self._table(X), spread=True, chosen=False)
+        _, pool, period, tickets = self._read(X, to_screen=True)
         return period.screen(
-            pool, draws(tickets.own, random_state, "screen"), period.ledger.awaits(tickets.own)
+            pool, draws(tickets.own, random_state, "screen"), period.books.awaits(tickets.own)
         )
 
     def allocate(
@@ -164,37 +157,13 @@ class Rule:
         ShortfallWarning
             If a cap has no room for someone who is entitled.
         """
-        table = self._table(X)
-        # The screened are often decided apart from the others, and only many show a surprise.
-        arrivals = self._read(table, spread=len(table) >= ENOUGH_RESULTS, chosen=True)
-        _, pool, period, tickets = arrivals
-        paid = period.ledger.awaits(tickets.own)
+        table, pool, period, tickets = arrivals = self._read(X, to_screen=False)
+        paid = period.books.awaits(tickets.own)
         screened = arrivals.mask(screened) | paid
-        revealed = np.full(len(pool), np.nan)
-        if screened.any():
-            results = table.revealed(screened, y, "allocate", table.roles.revealed)
-            revealed[screened] = table.worth(results)[screened]
-            warn_of_surprises(pool, screened, revealed)
-        chance = period.tariff.allocate_proba(pool, revealed)
-        wanted = draws(tickets.own, random_state, "allocate") < chance
-        allocated, fits = period.allocate(pool, wanted, screened & ~paid)
-        if (unserved := pool.entitled & ~allocated).any():
-            warn(
-                f"{unserved.sum():,} applicant(s) are entitled, but a cap has no room left for "
-                f"them: {listing(table.index[unserved], 5)}. Find more money, and start a new "
-                "rule.",
-                ShortfallWarning,
-            )
-        verdicts = Verdicts(
-            cutoff=period.tariff.bracket.middle.cutoffs(pool),
-            screened=screened,
-            revealed=revealed,
-            chance=chance,
-            wanted=wanted,
-            allocated=allocated,
-            fits=fits,
-        )
-        return table_of(pool, table.labels(), table.index, tickets, verdicts)
+        revealed = results_of(table, pool, screened, y)
+        verdicts = verdicts_on(period, pool, revealed, screened, paid, tickets.own, random_state)
+        warn_of_the_unserved(pool, verdicts.allocated, table.index)
+        return table_of(verdicts, table.labels(), table.index, tickets)
 
     def after(self, decisions: Any) -> Rule:
         """Return the rule for the money, the floors and the people that remain.
@@ -222,15 +191,15 @@ class Rule:
         """
         if not len(decisions):
             return self
-        entries, ledger = Entries(decisions), self._period.ledger
+        entries, books = Entries(decisions), self._period.books
         tickets, parameters = entries.tickets, self._parameters
         codes, labels = entries.groups(
             self._period.reference.groups,
             are_named=names_groups(parameters.constraints),
             may_be_new=parameters.takes_new_groups(self._model.roles),
         )
-        tickets.check_spellings(ledger, entries.frame.index)
-        again = ledger.has_counted(tickets.own) | pd.Index(tickets.own).duplicated()
+        tickets.check_spellings(books, entries.frame.index)
+        again = books.has_counted(tickets.own) | pd.Index(tickets.own).duplicated()
         if again.any():
             raise ValueError(
                 f"{again.sum():,} of these decisions have been counted already, such as "
@@ -238,8 +207,8 @@ class Rule:
                 "applies twice, give each application its own applicant_id."
             )
         period, numbers = self._period.including(labels)
-        totals = entries.totals(numbers[codes], period.reference, ledger.awaits(tickets.own))
-        return self._priced(period, period.ledger.with_decisions(*tickets, numbers[codes], totals))
+        totals = entries.totals(numbers[codes], period.reference, books.awaits(tickets.own))
+        return self._priced(period, period.books.with_decisions(*tickets, numbers[codes], totals))
 
     def awaiting(self, X: Any, screened: Any) -> Rule:
         """Return the rule that has set aside the fees of screenings whose results are not in.
@@ -257,20 +226,20 @@ class Rule:
         -------
         Rule
         """
-        arrivals = self._read(self._table(X), spread=False, chosen=True)
+        arrivals = self._read(X, to_screen=False)
         if arrivals.table.ids is None:
             raise ValueError(
                 "awaiting must know these applicants again later. Fit with applicant_id."
             )
-        ledger, tickets = arrivals.period.ledger, arrivals.tickets
-        new = arrivals.mask(screened) & ~ledger.knows(tickets.own)
+        books, tickets = arrivals.period.books, arrivals.tickets
+        new = arrivals.mask(screened) & ~books.knows(tickets.own)
         new[new] = ~pd.Index(tickets.own[new]).duplicated()
-        fees = arrivals.pool.screening_totals(new * 1.0, len(ledger.arrived))
-        ledger = ledger.with_screenings(tickets.own[new], tickets.loose[new], fees)
-        return self._priced(arrivals.period, ledger)
+        fees = arrivals.pool.screening_totals(new * 1.0, len(books.arrived))
+        books = books.with_screenings(tickets.own[new], tickets.loose[new], fees)
+        return self._priced(arrivals.period, books)
 
-    def _priced(self, period: Period, ledger: Ledger) -> Rule:
-        later, shortfall = period.repriced(ledger)
+    def _priced(self, period: Period, books: Books) -> Rule:
+        later, shortfall = period.repriced(books)
         warn_of_trouble(period, later, shortfall)
         return Rule(self._model, self._parameters, later, self._marks)
 
@@ -310,7 +279,7 @@ class Rule:
         save_period(self._period, path, self._marks)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], allocator: BaseEstimator) -> Rule:
+    def load(cls, path: str | os.PathLike[str], allocator: ModelHolder) -> Rule:
         """Read a rule that :meth:`save` wrote. The budget and the constraints are the file's.
 
         Parameters
