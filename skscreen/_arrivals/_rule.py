@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import secrets
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -47,7 +48,8 @@ class _Arrivals(NamedTuple):
 class Rule:
     """Prices that answer each applicant alone. :meth:`ScreeningAllocator.rule` makes one.
 
-    A rule never changes. :meth:`after` returns the next one, which knows what has been spent.
+    A rule never changes. :meth:`after` returns the next one, which knows what has been spent. So
+    it is for one writer, and for backtests. A service with several needs a :class:`Ledger`.
 
     Attributes
     ----------
@@ -275,6 +277,11 @@ class Rule:
         ----------
         path : str or path-like
             Used as given; no suffix is added.
+
+        Warns
+        -----
+        UserWarning
+            Before it overwrites decisions of the same period that this rule has not counted.
         """
         save_period(self._period, path, self._marks)
 
@@ -324,4 +331,6 @@ def rule_for(recent: Applicants) -> Rule:
     solver = recent.parameters.solver
     plan = solve(problem_from(for_a_period(recent)), solver=solver)
     period = Period.opened(statement_of(plan.problem), solution_of(plan), solver)
-    return Rule(recent.model, recent.parameters, period, marks_of(recent))
+    return Rule(
+        recent.model, recent.parameters, period, marks_of(recent) | {"period": secrets.token_hex(8)}
+    )

@@ -11,6 +11,7 @@ from .. import _archive
 from .._archive import Archive, ImpossibleError
 from .._problem import Amount, Amounts, Bracket
 from .._results import _storage
+from .._warnings import warn
 from ._books import Books
 from ._period import Period
 from ._tariff import SHARES, Tariff
@@ -29,7 +30,39 @@ def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str,
         "current_rules": np.array([_storage.table_of(x) for x in tariff.bracket.sides]),
         "tie_shares": np.array([getattr(tariff, name) for name in SHARES]),
     }
+    _warn_of_lost_decisions(period, path, made_by)
     _archive.write(path, header | {"format": "skscreen-rule", "made_by": made_by}, arrays)
+
+
+def _warn_of_lost_decisions(
+    period: Period, path: str | os.PathLike[str], made_by: dict[str, Any]
+) -> None:
+    """Warn if the file is of the same period, and has booked what this rule does not know of."""
+
+    def count_lost(archive: Archive) -> int:
+        if _made_by(archive)["period"] != made_by["period"]:
+            return 0
+        books = period.books
+        return int(
+            (~books.has_counted(archive["counted"])).sum()
+            + (~books.knows(archive["awaiting"])).sum()
+        )
+
+    try:
+        lost = os.path.isfile(path) and _archive.read(path, "rule", _storage.VERSION, count_lost)
+    except (ValueError, OSError):  # it is no rule, so it holds no decisions
+        return
+    if lost:
+        warn(
+            f"{os.fspath(path)!r} holds {lost:,} decision(s) or screening(s) of this period that "
+            "this rule has not counted. Saving overwrites them, and their money could be spent "
+            "again. A rule is for one writer: for several, use skscreen.Ledger."
+        )
+
+
+def _made_by(archive: Archive) -> dict[str, Any]:
+    # A file of 0.2.0 has no name for its period, so its opening plan stands for one.
+    return {"period": repr(archive.header["upper_bound"])} | archive.header["made_by"]
 
 
 def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict[str, Any]]:
@@ -57,7 +90,7 @@ def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict
             raise ImpossibleError("its running totals do not fit together")
         bracket = Bracket(*(_storage.prices_from(x, reference) for x in archive["current_rules"]))
         period = Period(reference, opening, books, Tariff(bracket, *shares), solver)
-        return period, dict(archive.header["made_by"])
+        return period, _made_by(archive)
 
     # A rule's file holds a plan's, and so follows its versions.
     return _archive.read(path, "rule", _storage.VERSION, parse)

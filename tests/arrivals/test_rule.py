@@ -345,3 +345,13 @@ def test_a_dict_is_answered_as_its_row_of_a_table_is(seed):
     together = rule.allocate(pool, np.ones(len(pool), bool)).drop(columns=["ticket", "seal"])
     alone = pd.concat(rule.allocate(row, True) for row in pool.to_dict("records"))
     pd.testing.assert_frame_equal(alone[together.columns].set_axis(pool.index), together)
+
+
+def test_saving_over_another_writers_decisions_warns_first(fitted, rule, tmp_path):
+    rule.save(path := tmp_path / "rule.npz")
+    one, other = (Rule.load(path, fitted) for _ in range(2))
+    one.after(decide(one, STREAM[:17])).save(path)
+    with pytest.raises(UserWarning, match="holds 17 decision"):  # the tests make warnings errors
+        other.after(decide(other, STREAM[17:30])).save(path)
+    assert Rule.load(path, fitted).arrived == 17
+    fitted.rule(RECENT).save(path)  # the next period
