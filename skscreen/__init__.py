@@ -3,6 +3,7 @@
 from . import datasets, distributions
 from ._allocator._estimator import ScreeningAllocator
 from ._arrivals._rule import Rule
+from ._ledger._ledger import Ledger
 from ._problem import (
     AllocationRatio,
     BadRate,
@@ -28,6 +29,7 @@ from .evaluation import (
 )
 from .exceptions import (
     InfeasibleError,
+    LedgerError,
     OptimalityWarning,
     PilotWarning,
     PoolWarning,
@@ -49,6 +51,8 @@ __all__ = [
     "GroupSpending",
     "GroupUtility",
     "InfeasibleError",
+    "Ledger",
+    "LedgerError",
     "OptimalityWarning",
     "PilotDisplay",
     "PilotWarning",

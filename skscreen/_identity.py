@@ -250,7 +250,7 @@ def _repeated(name: str, owner: str, labels: pd.Index, index: pd.Index) -> Value
 
 def _unknown(name: str, labels: pd.Index, index: pd.Index) -> ValueError:
     return ValueError(
-        f"{name} has {len(labels):,} unknown {_noun(index)}(s), not in the pool's index: "
+        f"{name} has {len(labels):,} {_noun(index)}(s) not in the pool's index, and so unknown: "
         f"{listing(labels, 5)}. The pool's look like {listing(index[:3])}. Correct them, with the "
         "same type, case and leading zeros, or drop those rows."
     )

@@ -2,6 +2,7 @@
 
 __all__ = [
     "InfeasibleError",
+    "LedgerError",
     "OptimalityWarning",
     "PilotWarning",
     "PoolWarning",
@@ -25,6 +26,16 @@ class InfeasibleError(ValueError):
     ... except InfeasibleError as error:
     ...     print(error)
     No plan meets 'thin' utility >= 4,001...Group 'thin' can get a utility of at most 4,000...
+    """
+
+
+class LedgerError(RuntimeError):
+    """A ledger's database is locked for too long, full or gone. The call can be repeated.
+
+    Examples
+    --------
+    >>> issubclass(LedgerError, RuntimeError)
+    True
     """
 
 

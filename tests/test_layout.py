@@ -23,7 +23,7 @@ HELPERS = [
 LAYERS = [
     ["__init__", "__main__", "datasets", "_report"],
     ["plotting"],
-    ["evaluation"],
+    ["evaluation", "_ledger"],
     ["_allocator"],
     ["_arrivals"],
     ["_applicants"],

@@ -604,6 +604,11 @@ def model_file_of(allocator: ScreeningAllocator) -> bytes:
     return dumped(model, storable(allocator.__dict__, Parameters.of(allocator), model))
 
 
+def allocator_in(file: BinaryIO, name: str, trusted: Sequence[Any]) -> ScreeningAllocator:
+    """Undo `model_file_of`."""
+    return ScreeningAllocator._from_file(file, name, trusted)
+
+
 def trial_of(
     allocator: ScreeningAllocator,
     X: Any,

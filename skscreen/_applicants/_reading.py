@@ -222,21 +222,27 @@ class Applicants:
 
     def _warn_of_strange_results(self, y: Array) -> None:
         """Hold results that came as y against the pilot's."""
-        pilot, results = self.model.results_as_y, pd.Series(y, self.sheet.index).dropna()
+        results = pd.Series(y, self.sheet.index).dropna()
         values, extent = results.to_numpy(), self.model.extent_of_results
         if extent is not None and len(far := extent.far(values, 1)):
             cells = cells_in_words(results.iloc[far], f"{extent.low:.4g} to {extent.high:.4g}")
             warn(f"y {cells}. They count as they are. Correct them, or make them NaN.", PoolWarning)
-        elif (
-            len(values)
-            and not np.ptp(values)
-            and is_stuck(np.isclose(pilot, values[0]).mean(), len(values), 1)
+        elif message := self.stuck_results(y):
+            warn(message, PoolWarning)
+
+    def stuck_results(self, y: Array) -> str:
+        """Say so if results that came as y are all the same, beyond chance."""
+        pilot, values = self.model.results_as_y, y[~np.isnan(y)]
+        if (
+            not len(values)
+            or np.ptp(values)
+            or not is_stuck(np.isclose(pilot, values[0]).mean(), len(values), 1)
         ):
-            warn(
-                f"y is stuck at {values[0]:g} in all {len(values):,} results. Check the feed that "
-                "fills it, and give NaN where there is no result.",
-                PoolWarning,
-            )
+            return ""
+        return (
+            f"y is stuck at {values[0]:g} in all {len(values):,} results. Check the feed that "
+            "fills it, and give NaN where there is no result."
+        )
 
     def warn_of_repeats(self) -> None:
         """Warn if an id is in a pool more than once."""

@@ -84,9 +84,9 @@ def verdicts_on(
     )
 
 
-def warn_of_the_unserved(pool: Pool, allocated: Array, index: pd.Index) -> None:
+def warn_of_the_unserved(entitled: Array | None, allocated: Array, index: pd.Index) -> None:
     """Warn if anyone who is entitled was not funded."""
-    if (unserved := pool.entitled & ~allocated).any():
+    if entitled is not None and (unserved := entitled & ~allocated).any():
         warn(
             f"{unserved.sum():,} applicant(s) are entitled, but a cap has no room left for them: "
             f"{listing(index[unserved], 5)}. It takes more money to fund them.",

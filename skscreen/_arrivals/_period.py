@@ -53,6 +53,12 @@ class Period:
         return float(self.reference.groups.sizes.sum())
 
     @property
+    def budget_left(self) -> float | None:
+        """The money that is not booked."""
+        budget = self.reference.budget
+        return None if budget is None else budget - float(self.books.totals.cost.sum())
+
+    @property
     def to_come(self) -> float:
         """The number who are still expected."""
         return max(self._left, _ALWAYS_EXPECTED * self.size)

@@ -89,8 +89,7 @@ class Rule:
     @property
     def budget_left(self) -> float | None:
         """The money that is neither spent nor set aside for screenings."""
-        budget = self._period.reference.budget
-        return None if budget is None else budget - float(self._period.books.totals.cost.sum())
+        return self._period.budget_left
 
     def _read(self, X: Any, *, to_screen: bool) -> _Arrivals:
         table, books = Applicants(X, self._model, self._parameters), self._period.books
@@ -164,7 +163,7 @@ class Rule:
         screened = arrivals.mask(screened) | paid
         revealed = results_of(table, pool, screened, y)
         verdicts = verdicts_on(period, pool, revealed, screened, paid, tickets.own, random_state)
-        warn_of_the_unserved(pool, verdicts.allocated, table.index)
+        warn_of_the_unserved(pool.entitled, verdicts.allocated, table.index)
         return table_of(verdicts, table.labels(), table.index, tickets)
 
     def after(self, decisions: Any) -> Rule:

@@ -57,11 +57,17 @@ class PoolCheck:
             return self._only(rng(0).choice(n, size, p=weights / weights.sum()))
         return self._only(rng(0).choice(n, MOST_ROWS, replace=False)) if n > MOST_ROWS else self
 
+    def faults(self) -> list[Difference]:
+        """Describe the whole columns that differ, and matter."""
+        if not (len(self.rows) and self.columns):
+            return []
+        return self.sample._culprits(self.sample._differences(faults_only=True))
+
     def warnings(self) -> Iterator[str]:
         """Yield one warning, if a column or a cell that matters differs."""
         if not (len(self.rows) and self.columns) or self._is_one_ordinary_row():
             return
-        culprits = self.sample._culprits(self.sample._differences(faults_only=True))
+        culprits = self.faults()
         reports = [f"Column {x.column!r} {x.evidence}. {fix(x)}" for x in culprits[:_MOST_NAMED]]
         if others := [x.column for x in culprits[_MOST_NAMED:]]:
             reports.append(f"Columns {listing(others)} differ too.")

@@ -147,7 +147,7 @@ class Allocation(Report):
         results = np.full(n, np.nan)
         if revealed is not None:
             results = read_results(revealed, index, statement.fingerprint)
-            warn_of_strays(statement.pool, index, rounds.screened | further, results)
+            warn_of_strays(statement.pool, index, rounds.screened | further, further, results)
             results = only_of(rounds.screened | further, results)
         rounds = rounds.following(further, results, _withdrawn(withdrawn, index))
         if further.any():

@@ -251,7 +251,7 @@ class Plan(Report):
                 self._prices,
                 self._duals,
             )
-        warn_of_strays(statement.pool, statement.index, screened, results)
+        warn_of_strays(statement.pool, statement.index, screened, screened, results)
         warn_of_surprises(statement.pool, screened, revealed)
         allocation = Allocation(self, copy.copy(self.problem), rounds, prices, duals)
         if hard_budget:

@@ -22,14 +22,19 @@ _FAR_OFF, _BEYOND_CHANCE, ENOUGH_RESULTS = 0.75, 6, 20
 _WIDER = 5  # times the expected spread, which no model underestimates so much
 
 
-def warn_of_strays(pool: Pool, index: pd.Index, screened: Array, revealed: Array) -> None:
-    """Warn of results for people who were not on the list. A backtest has nearly all of them."""
-    others = pool.can_be_screened & ~screened
-    if not (strays := others & ~np.isnan(revealed)).any():
+def warn_of_strays(
+    pool: Pool, index: pd.Index, screened: Array, asked: Array, revealed: Array
+) -> None:
+    """Warn of results for people who are not `screened`. Those just `asked` are among those.
+
+    In a backtest the others have results about as often as the asked, and that is no mistake.
+    """
+    others, has_result = pool.can_be_screened & ~screened, ~np.isnan(revealed)
+    if not (strays := others & has_result).any():
         return
-    answers = pool.response_rate[others] * (1 - _USUALLY_SILENT)
-    luck = _BEYOND_CHANCE / 2 * np.sqrt(answers @ (1 - pool.response_rate[others]))
-    if strays.sum() < min(answers.sum() - luck, others.sum() - 1):
+    rate = np.minimum(pool.response_rate[others], has_result[asked].mean() if asked.any() else 1)
+    luck = _BEYOND_CHANCE / 2 * np.sqrt(rate @ (1 - rate))
+    if strays.sum() < min((1 - _USUALLY_SILENT) * rate.sum() - luck, others.sum() - 1):
         warn(
             f"{strays.sum():,} applicant(s) have a result but are not among the screened: "
             f"{listing(index[strays], 5)}. They are not charged, and their results do not count. "
@@ -46,17 +51,22 @@ def warn_of_silence(pool: Pool, screened: Array, revealed: Array) -> None:
             "They are charged for it, but check that `screened` is in the pool's order."
         )
     asked = screened & pool.screenable
-    n = int(asked.sum())
-    silent = int((asked & np.isnan(revealed)).sum())
-    expected = float(np.mean(1 - pool.response_rate[asked])) if n else 0.0
+    if message := silence_in_words(pool.response_rate[asked], np.isnan(revealed[asked])):
+        warn(message, PoolWarning)
+
+
+def silence_in_words(response_rate: Array, is_silent: Array) -> str:
+    """Say so if far more of the screened have no result than was expected."""
+    n, silent = len(is_silent), int(is_silent.sum())
+    expected = float(np.mean(1 - response_rate)) if n else 0.0
     many, usual = (expected + share * (1 - expected) for share in (_MANY_SILENT, _USUALLY_SILENT))
-    if silent > many * n and special.bdtrc(silent - 1, n, usual) < _UNLIKELY:
-        warn(
-            f"{silent:,} of the {n:,} screened applicants have no result, where response_rate "
-            f"expects {number(expected * n)}. They are charged, and judged on the estimate from "
-            "before screening. Check that the results were joined to the right rows.",
-            PoolWarning,
-        )
+    if not (silent > many * n and special.bdtrc(silent - 1, n, usual) < _UNLIKELY):
+        return ""
+    return (
+        f"{silent:,} of the {n:,} screened applicants have no result, where response_rate "
+        f"expects {number(expected * n)}. They are charged, and judged on the estimate from "
+        "before screening. Check that the results were joined to the right rows."
+    )
 
 
 def warn_of_surprises(pool: Pool, screened: Array, revealed: Array) -> None:

@@ -221,7 +221,8 @@ class Table:
         if len(keys) == 1 and any(name in present for name in optional):
             return (
                 f"{problem} If these are the results alone, let reveal join them to the pool: "
-                f"with applicant_id={keys[0]!r}, call reveal(pool, results=X)."
+                f"with applicant_id={keys[0]!r}, call reveal(pool, results=X). For a rule, join "
+                f"them yourself: in pandas, known.merge(results, on={keys[0]!r})."
             )
         return f"{problem} {_PIPELINE_HINT}"
 

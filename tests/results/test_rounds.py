@@ -169,7 +169,7 @@ def test_what_would_take_an_award_back_is_refused(done):
     with pytest.raises(ValueError, match="barred hold an award, such as 6"):
         done.revise(barred=np.arange(13) == 6)
     assert done.revise(barred=np.arange(13) == 6, withdrawn=6).spent == 2_000
-    with pytest.raises(ValueError, match="withdrawn has 1 unknown label"):
+    with pytest.raises(ValueError, match=r"withdrawn has 1 label.* unknown: 99"):
         done.revise(withdrawn=[6, 99])
     with pytest.raises(ValueError, match="weighted rows"):
         done.revise(weights=2)
@@ -232,7 +232,7 @@ def test_a_field_teams_file_goes_in_as_it_is():
         assert_array_equal(done.allocated, expected.allocated)
     assert allocator.reveal(register, results=field[:0]).isna().all()
     for table, message in [
-        (field.assign(ref=field["ref"].str.lower()), "unknown 'ref' value"),
+        (field.assign(ref=field["ref"].str.lower()), "'ref' value.* unknown"),
         (pd.concat([field, field[:1]]), "several rows for"),
         (field.rename(columns={"record": "Record"}), "results needs the column 'record'"),
     ]:
