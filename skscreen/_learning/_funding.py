@@ -87,10 +87,17 @@ def for_new_rows(fitted: CrossFit) -> Stage:
 
 def next_to_never_funded(study: Study, inputs: Inputs) -> Array:
     """Mark the screened rows whose like have next to no outcomes, out of fold."""
-    funded = _funding(study)
-    models = for_funding(funded.y, study.seed)
-    fitted = study.fitter.fit(Link.LOGIT, models, inputs, funded, hurdle=_HURDLE)
-    return Link.LOGIT.inverse(fitted.score) < _NEXT_TO_NEVER
+    return without_their_like(study, inputs, _funding(study))
+
+
+def without_their_like(study: Study, inputs: Inputs, sample: Sample) -> Array:
+    """Mark the rows among whose like a y of 1 is next to unknown, out of fold."""
+    models = for_funding(sample.y, study.seed)
+    score = study.fitter.fit(Link.LOGIT, models, inputs, sample, hurdle=_HURDLE).score
+    if not (is_rare := Link.LOGIT.inverse(score) < _NEXT_TO_NEVER).any():
+        return is_rare
+    # A random pilot beside a far longer log is a small share, and still shows every kind of row.
+    return is_rare & (sample.y[score <= np.median(score[is_rare])].sum() < ENOUGH_ROWS)
 
 
 def _funding(study: Study) -> Sample:

@@ -26,7 +26,7 @@ from ._estimators._fitting import is_frozen
 from ._estimators._forms import Form
 from ._funding import earlier_score, for_new_rows
 from ._pilot import Pilot, Sample
-from ._record import record_of
+from ._record import record_of, with_the_left_out
 from ._shapes import choose_family
 from ._spreading import fit_spread
 from ._study import Study, profile
@@ -87,7 +87,7 @@ def _learn(study: Study) -> Model:
     checked = replace(record, before=checked_mean, after=checked_results)
     group = Membership(study.reported, study.sample.group)[screened]
     held_out = HeldOut(group, mean[screened], std[screened], results.y, results.weight)
-    return Model(
+    model = Model(
         schema=study.schema,
         types=study.candidates.types,
         profile=profile(study),
@@ -109,6 +109,7 @@ def _learn(study: Study) -> Model:
         sizes=np.bincount(pilot.group, minlength=len(pilot.labels)),
         mark=mark_of(held_out, pilot.roles),
     )
+    return replace(model, record=with_the_left_out(study, model))
 
 
 def _before_screening(study: Study) -> tuple[Encoder, Inputs, CrossFit]:

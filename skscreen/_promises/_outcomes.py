@@ -19,6 +19,8 @@ from ._stand_ins import Placed, StandIns
 
 # An estimate for people unlike any whose outcome was seen is trusted like a mean of so many rows.
 _WORTH_OF_A_GUESS = 4
+SOME_UNFAMILIAR = 0.05  # of those funded. So few lie at the edge of what the pilot saw
+_FAR_OUT = 2  # standard deviations
 
 
 class ModelError(NamedTuple):
@@ -53,12 +55,29 @@ def model_error(stand_ins: StandIns, slope: Array, whole: PilotRecord) -> ModelE
     seen = whole[~np.isnan(whole.outcome)]
     usual = float(np.average((seen.outcome - seen.before) ** 2, weights=seen.weight))
     guess = Error(variance=usual * placed.unfamiliar**2 / _WORTH_OF_A_GUESS)
+    if whole.unfamiliar.any():
+        guess += _for_a_reason(
+            placed.unfamiliar, seen, stand_ins.place(1.0).unfamiliar / (stand_ins.funded + TINY)
+        )
     if not placed.amount.any():
         return ModelError(guess)
     if np.isin(seen.outcome, (0, 1)).all():
         error, noise = _of_events(placed, pilot)
         return ModelError(error + guess, noise)
     return ModelError(_of_amounts(placed, pilot, seen) + guess)
+
+
+def _for_a_reason(amount: float, seen: PilotRecord, share: float) -> Error:
+    """Allow that people who were never funded were declined for a reason.
+
+    Their mean outcome may lie anywhere from that of the funded to the worst, with even chances.
+    """
+    mean, std = seen.outcome.mean(), seen.outcome.std()
+    ends = np.array([seen.outcome.min(), seen.outcome.max()])
+    if not np.isin(seen.outcome, (0, 1)).all():  # no mean is as far out as a long tail's end
+        ends = ends.clip(mean - _FAR_OUT * std, mean + _FAR_OUT * std)
+    loss = (amount * (ends - mean)).min() * np.clip(share / SOME_UNFAMILIAR - 1, 0, 1)
+    return Error(loss / 2, loss**2 / 12)
 
 
 def _of_events(placed: Placed, pilot: PilotRecord) -> ModelError:

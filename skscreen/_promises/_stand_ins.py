@@ -74,6 +74,7 @@ class StandIns:
     ) -> None:
         """`members` marks the groups, `rows` are theirs, and the last two describe those."""
         self.pilot = pilot = evidence.pilot[_rows_for(evidence, members, rows)]
+        self.funded = float(pool.weight @ (funding.blind + funding.on_result))
         self.slope, on_file = evidence.slope[rows], evidence.on_file[rows]
         everyone = np.arange(len(pilot))
         screened = np.flatnonzero(~np.isnan(pilot.after))
@@ -105,6 +106,18 @@ class StandIns:
                 )
                 self.matches.append((match, known))
 
+        # Those who were declined unscreened have no results to match, so count their share.
+        self.like_the_left_out = np.zeros(len(pool))
+        if (left_out := pilot.unfamiliar & np.isnan(pilot.after)).any():
+            bands = strata(everyone, pilot.before)
+            n = max(bands.of_pool.max(initial=0), bands.of_pilot.max()) + 1
+            theirs, whole = (
+                np.bincount(bands.of_pilot, pilot.weight * x, n) for x in (left_out, 1)
+            )
+            share = (theirs / (whole + TINY))[bands.of_pool]
+            self.like_the_left_out = share * informed * funding.chance
+            informed = informed * (1 - share)
+
         # Where y is itself the result, a result has no error.
         is_exact = np.array_equal(pilot.after, pilot.outcome, equal_nan=True)
         if funding.on_result.any() and not is_exact:
@@ -122,7 +135,10 @@ class StandIns:
 
     def place(self, each: Array | float) -> Placed:
         """Spread an amount, given for one allocation to each applicant, over the seen outcomes."""
-        found, unfamiliar = [(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))], 0.0
+        found, unfamiliar = (
+            [(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))],
+            float(np.sum(self.like_the_left_out * each)),
+        )
         for match, estimate in self.matches:
             amount = match.spread(each)
             rows, size = match.rows, match.size

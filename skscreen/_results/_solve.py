@@ -12,6 +12,7 @@ from .._problem import Amount, Problem, problem_from, statement_of
 from .._problem._base import without_confidence
 from .._problem._prices import screening_values
 from .._promises import solution_with_margins
+from .._promises._outcomes import SOME_UNFAMILIAR
 from .._solver import best_solution
 from .._warnings import warn
 from ..exceptions import InfeasibleError, PilotWarning, SlackBudgetWarning
@@ -20,7 +21,6 @@ from ._printing import number
 from ._tables import outlook_of
 
 _SAMPLE = 1_000  # applicants, among whom impossible chances are sought
-_SOME_UNFAMILIAR = 0.05  # of those funded. Fewer cannot sway the earnings much
 _IMPOSSIBLE = 0.005  # of a bad rate: an error from which a cap on it cannot be trusted
 
 
@@ -119,11 +119,13 @@ def _warn_of_unfamiliar_people(plan: Plan) -> None:
     evidence = statement_of(plan.problem).evidence
     if evidence is None or not evidence.pilot.unfamiliar.any():
         return
-    if (share := outlook_of(plan).unfamiliar_share()) > _SOME_UNFAMILIAR:
+    if (share := outlook_of(plan).unfamiliar_share()) > SOME_UNFAMILIAR:
         warn(
             f"About {share:.0%} of those whom this plan funds are unlike anyone whose outcome the "
-            "pilot saw: such people were next to never funded. Their estimates are extrapolated. "
-            "Fund some of them at random in the next pilot, or leave them out of the pool.",
+            "pilot saw: such people were next to never funded. Their estimates are extrapolated, "
+            "and its intervals and chances allow for far worse. If the pilot is a log of "
+            "decisions, append it to the first pilot. Otherwise fund some of them at random in the "
+            "next pilot, or leave them out of the pool.",
             PilotWarning,
         )
 

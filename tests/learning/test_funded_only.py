@@ -14,7 +14,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 from benchmarks.worlds import WORLDS
-from skscreen import PilotWarning, evaluate, gain_scorer
+from skscreen import BadRate, PilotWarning, evaluate, gain_scorer
 from tests.people import POOL, TRUTH, baseline, people, simple
 
 X, y, _ = people(3_000, 2)
@@ -229,3 +229,38 @@ def test_a_monotone_model_stays_so_where_the_earlier_policy_was_not():
     one = POOL.iloc[np.zeros(25, dtype=int)].assign(record=np.linspace(-3, 3, 25))
     rises = np.diff(allocator.reveal(one.reset_index(drop=True)))
     assert rises.min() >= 0 < rises.sum()
+
+
+@pytest.mark.filterwarnings("ignore:.*neither a screening result", "ignore::skscreen.PoolWarning")
+@pytest.mark.parametrize("declined", ["before screening", "after screening"])
+def test_a_log_alone_does_not_vouch_for_those_who_were_never_funded(declined):
+    def drawn(n, seed):
+        rng = np.random.default_rng(seed)
+        table = pd.DataFrame(rng.normal(size=(n, 3)), columns=["score", "shoe", "record"])
+        is_sound = table["score" if declined == "before screening" else "record"] > 0
+        return table, is_sound, rng.random(n) < np.where(is_sound, 0.93, 0.5)
+
+    (log, funded, repaid), (pool, _, truth), (first, _, outcomes) = map(
+        drawn, (4_000, 3_000, 600), range(3)
+    )
+    if declined == "before screening":
+        log["record"] = log["record"].where(funded)
+    # Only the cost tells who is worth funding, so the plan does not keep to the old policy.
+    allocator = simple(
+        estimator=None,
+        constraints=[BadRate(0.12)],
+        allocation_cost=lambda X: 1_000 + 200 * np.tanh(X["shoe"]),
+        budget=550,
+    )
+    with pytest.warns(PilotWarning, match="unlike anyone"):
+        plan = allocator.fit(log, np.where(funded, repaid, np.nan)).plan(pool)
+    done = plan.allocate(plan.draw_screening(0), allocator.reveal(pool), random_state=0)
+    low, high = plan.utility_interval()
+    assert 1 - truth[done.allocated].mean() > 0.14
+    assert low < done.allocated @ (1_200 * truth - 200) < high
+    assert max(x.limits()["chance"].iloc[1] for x in (plan, done)) < 0.3
+    both = (
+        pd.concat([first, log], ignore_index=True),
+        np.r_[outcomes, np.where(funded, repaid, np.nan)],
+    )
+    assert np.ptp(allocator.fit(*both).plan(pool).utility_interval()) < (high - low) / 2
