@@ -7,6 +7,7 @@ to today's class if its fields are the same, and otherwise to a bare holder of t
 from __future__ import annotations
 
 import sys
+from collections.abc import Hashable
 from dataclasses import replace
 from types import ModuleType
 from typing import Any
@@ -71,7 +72,7 @@ def migrated(fitted: Any) -> Model:
     changed = {
         "before": _stage(old.before),
         "profile": _profile(old.profile),
-        "typical": _typical.Typical(old.typical.lowest, old.typical.columns),
+        "typical": _typical.Typical(old.typical.lowest, old.typical.columns, _middles(old.profile)),
     }
     return Model(
         **vars(old) | stages | changed,
@@ -100,3 +101,8 @@ def _profile(old: Profile) -> Profile:
         for name, x in old.slots.items()
     }
     return replace(old, slots=slots)
+
+
+def _middles(old: Profile) -> dict[Hashable, float]:
+    """Stand in for the columns' means, which were not kept, by the middle of their usual values."""
+    return {name: sum(x.middle) / 2 for name, x in old.slots.items() if x.middle}

@@ -14,6 +14,8 @@ from .._applicants._stating import warn_of_doubts
 from .._arrays import chunks, ratio
 from .._model._typical import SHARES
 from .._model._what_if import WhatIf
+from .._problem import GroupSpending
+from .._problem._groups import NOBODY
 from .._tables._cells import is_filled
 from .._tables._schema import Rows
 from .._tables._table import Table
@@ -100,7 +102,7 @@ class _Margin(NamedTuple):
         bad, good = usual.get("utility if bad", 0), usual.get("utility if good", 1)
         worth = Worth(bad, good - bad)
         worth_it = np.max([x * (worth(y) > 0) for x, y in zip(SHARES, lowest, strict=True)], axis=0)
-        budget = np.inf if parameters.budget is None else parameters.budget
+        budget = _money(pool)
         each = np.full(len(pool), budget / (parameters.pool_size or len(model.record)))
         affordable = ratio(each, cost * usual["take_up_rate"], np.inf)
         share = np.searchsorted((SHARES[1:] + SHARES[:-1]) / 2, np.minimum(worth_it, affordable))
@@ -108,6 +110,21 @@ class _Margin(NamedTuple):
         own_cost, threshold = pool.amount("allocation_cost"), ratio(worth(lowest[share]), cost, 0)
         effect = np.minimum(pool.worth(lowest[share]) - threshold * own_cost, 0)
         return cls(share, effect * ((affordable < worth_it) & (own_cost > cost * (1 + GAP))))
+
+
+def _money(pool: Applicants) -> float:
+    """Return the budget, or if that is less, the sum of caps on spending that cover everyone."""
+    parameters, groups = pool.parameters, pool.model.groups
+    caps = [
+        x
+        for x in parameters.constraints
+        if isinstance(x, GroupSpending) and groups.narrowed(x.group) is not NOBODY
+    ]
+    covered = {
+        g for x in caps for g in groups.select(groups.narrowed(x.group), "A constraint names")
+    }
+    capped = sum(x.at_most for x in caps) if len(covered) == len(groups) else np.inf
+    return min(capped, np.inf if parameters.budget is None else parameters.budget)
 
 
 def _usual_terms(pool: Applicants) -> dict[str, Array]:

@@ -17,7 +17,7 @@ from .._tables._terms import read_amount
 from .._tolerances import GAP
 from .._validation import Array, plain
 
-_EXAMPLES = 256  # rows, evenly spread from the lowest amount to the highest
+_EXAMPLES = 2_000  # rows, from the lowest amount to the highest, and all that have a rare one
 _SINCE_0_2 = {"take_up_rate": "1.0", "entitled": "None", "barred": "None"}  # which its files lack
 
 
@@ -85,8 +85,11 @@ def _examples(recent: Applicants, name: str) -> dict[str, Any] | None:
         recent.roles.withheld,
         recent.table.library,
     )
-    ranked = np.argsort(read_amount(recent.table, term, name, withheld), kind="stable")
-    rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, _EXAMPLES).astype(int))]
+    everyone = read_amount(recent.table, term, name, withheld)
+    ranked = np.argsort(everyone, kind="stable")
+    sizes = np.unique(everyone, return_counts=True)[1]
+    rare = np.flatnonzero(np.repeat(sizes <= _EXAMPLES // len(sizes), sizes))
+    rows = ranked[np.union1d(rare, np.linspace(0, len(ranked) - 1, _EXAMPLES).astype(int))]
     frame = recent.table.frame.iloc[rows]
     if isinstance(amounts := _computed(frame, library, term, name, withheld), Exception):
         return None
@@ -106,12 +109,21 @@ def _examples(recent: Applicants, name: str) -> dict[str, Any] | None:
         examples = {
             "library": library,
             "index": encode(frame.index.tolist()),
-            "columns": [encode([key, str(x.dtype), x.tolist()]) for key, x in frame.items()],
+            "columns": [encode([key, _type_of(x), x.tolist()]) for key, x in frame.items()],
             "amounts": amounts.tolist(),
         }
         return None if _difference(examples, term, name, withheld) else examples
     except (ValueError, TypeError):  # cells or types that no file can hold
         return None
+
+
+def _type_of(column: pd.Series) -> Any:
+    kind = column.dtype
+    return (
+        [kind.categories.tolist(), kind.ordered]
+        if isinstance(kind, pd.CategoricalDtype)
+        else str(kind)
+    )
 
 
 def _difference(
@@ -121,11 +133,12 @@ def _difference(
     index = pd.Index(decode(examples["index"]))
     frame = pd.DataFrame(index=index)
     for key, dtype, cells in map(decode, examples["columns"]):
+        dtype = dtype if isinstance(dtype, str) else pd.CategoricalDtype(*dtype)
         frame[key] = pd.Series(cells, dtype=object).astype(dtype).array
     recorded = np.array(examples["amounts"])
     found = _computed(frame, examples["library"], term, name, withheld)
     if isinstance(found, Exception):
-        return f"fails on the columns that the first one needed, {list(frame)} ({found!r})"
+        return f"fails on the columns that the first one needed, {list(frame)}, which the file has"
     row = np.abs(found - recorded).argmax()
     return (
         "" if _same(found, recorded) else f"gives {found[row]:g} where that gave {recorded[row]:g}"

@@ -9,6 +9,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
+from skscreen import GroupSpending
 from tests.people import JOBS, POOL, X, named, simple, y
 
 
@@ -112,6 +113,8 @@ def test_a_high_cost_is_a_reason_where_the_budget_binds(cost, name):
         alone = allocator.explain(pool[row : row + 1])
         assert_allclose(alone.filter(like="effect"), table[row : row + 1].filter(like="effect"))
     assert effects_of(allocator.set_params(budget=None).explain(pool), name).isna().all()
+    capped = allocator.set_params(constraints=[GroupSpending({}, 300)]).explain(pool)
+    assert_allclose(capped["effect_1"], table["effect_1"])
 
 
 def test_a_cost_that_earns_in_proportion_is_no_reason():

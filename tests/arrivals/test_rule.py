@@ -355,3 +355,19 @@ def test_saving_over_another_writers_decisions_warns_first(fitted, rule, tmp_pat
         other.after(decide(other, STREAM[17:30])).save(path)
     assert Rule.load(path, fitted).arrived == 17
     fitted.rule(RECENT).save(path)  # the next period
+
+
+def test_a_callable_is_known_on_ordered_levels_and_on_rare_rows(allocator, tmp_path):
+    recent = RECENT.assign(band=pd.cut(RECENT["shoe"], [0, 40, 42, 99], labels=["s", "m", "l"]))
+    terms = {
+        "allocation_cost": lambda X: 900 + 100 * (X["band"] > "s"),
+        "barred": lambda X: X["shoe"] > 46,
+    }
+    allocator.set_params(**terms).rule(recent).save(path := tmp_path / "rule.npz")
+    Rule.load(path, allocator)
+    for name, other in (
+        ("allocation_cost", lambda X: 900 + 100 * (X["band"] > "m")),
+        ("barred", lambda X: X["shoe"] > 46.3),
+    ):
+        with pytest.raises(ValueError, match=f"callable for {name}"):
+            Rule.load(path, allocator.set_params(**terms | {name: other}))
