@@ -205,15 +205,32 @@ def align(values: Any, index: pd.Index, name: str, *, absent: Any = None) -> Any
     return values.astype(object).set_axis(labels).reindex(index, fill_value=absent).infer_objects()
 
 
+def in_order_of(index: pd.Index, values: Any, name: str) -> Any:
+    """Align a Series or a frame with a pool's index. Row numbers pass only if they are in order."""
+    if not isinstance(values, pd.Series | pd.DataFrame) or (own := values.index).equals(index):
+        return values
+    if len(own) == len(index) and own.name != (index.name or object()):
+        if own.nlevels == index.nlevels and own.isin(index).any():
+            check_order(values, index, name, "the problem")
+        if (own.dtype.kind in "iu" and own.is_monotonic_increasing) or is_fresh(index):
+            return values
+        if own.nlevels != index.nlevels or not _in_spelling_of(index, own).isin(index).all():
+            raise ValueError(
+                f"The index of {name} is not the pool's, whose labels look like "
+                f"{listing(index[:3])}, so its rows could go to the wrong people. Index it by "
+                f"those. If it is in the pool's order, pass it with reset_index(drop=True)."
+            )
+    return values.iloc[align(pd.Series(np.arange(len(own)), own), index, name).to_numpy()]
+
+
 def marked(rows: Any, index: pd.Index, name: str) -> Array:
     """Read some of a pool's rows: a mask, a Series of flags, or an Index of their labels."""
-    if isinstance(rows, pd.Index):
-        is_mask = len(rows) == len(index) and not rows.is_unique and rows.isin([0, 1]).all()
-        if not (is_mask or (len(rows) and rows.inferred_type == "boolean")):
-            mask = np.zeros(len(index), dtype=bool)
-            mask[positions_of(rows, index, name)] = True
-            return mask
-    flags = np.atleast_1d(align(rows, index, name))
+    if isinstance(rows, pd.Index) and not are_flags(rows, index):
+        mask = np.zeros(len(index), dtype=bool)
+        mask[positions_of(rows, index, name)] = True
+        return mask
+    holds_labels = isinstance(rows, pd.Series) and not rows.dropna().isin([0, 1]).all()
+    flags = np.atleast_1d(rows if holds_labels else align(rows, index, name))
     if flags.shape != (len(index),):
         raise ValueError(
             f"{name} has shape {flags.shape}, but there are {len(index)} applicants. Give True or "
@@ -222,12 +239,22 @@ def marked(rows: Any, index: pd.Index, name: str) -> Array:
     return as_mask(flags, len(index), name)
 
 
+def are_flags(values: pd.Index, index: pd.Index) -> bool:
+    """Tell True and False, or a 0 or a 1 for each of a pool's rows, from labels."""
+    if len(values) and values.inferred_type == "boolean":
+        return True
+    is_numeric = len(values) == len(index) and values.dtype.kind in "iuf"
+    return is_numeric and not values.is_unique and bool(values.isin([0, 1]).all())
+
+
 def positions_of(labels: pd.Index, index: pd.Index, name: str) -> Array:
     """Find labels in a pool's index, or name those that it lacks or has twice."""
     if not len(labels):
         return np.zeros(0, dtype=int)
     if not index.is_unique:
         raise _repeated(name, "the pool", index, index)
+    if labels.nlevels != index.nlevels:
+        raise _unknown(name, labels, index)
     if ((found := index.get_indexer(labels)) < 0).any():
         found = index.get_indexer(_in_spelling_of(index, labels))
     if len(unknown := labels[found < 0]):

@@ -86,8 +86,8 @@ class PoolCheck:
             yield (
                 "Some cells cannot be read, or are far outside all that the pilot saw. "
                 f"{reports[0]} "
-                "Such a number counts as the end of the pilot's range, and any other cell as "
-                f"unknown. {fix(cells[0])}"
+                "To the model, such a number counts as the end of the pilot's range, and any other "
+                f"cell as unknown. A cost or a utility counts as it is. {fix(cells[0])}"
             )
 
     def table_rows(self) -> Iterator[tuple[Hashable, dict[str, Any]]]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._identity import shared_index
+from .._identity import in_order_of, shared_index
 from .._labels import code_groups
 from .._tolerances import GAP
 from .._validation import (
@@ -213,7 +213,7 @@ class Problem:
             New values for `budget`, `constraints`, `screening_cost`, `allocation_cost`,
             `net_of_screening`, `response_rate`, `take_up_rate`, `utility`, `weights`, `groups`,
             `entitled`, `barred` or `screenable`. The last three also take True or False for
-            everyone.
+            everyone. A Series or a dataframe is aligned with the problem's index.
 
         Returns
         -------
@@ -226,7 +226,7 @@ class Problem:
         Problem(13 applicants, 0 screenable, 2 groups, budget 1,000)
         """
         old = self._statement
-        _shared_index({"problem": pd.DataFrame(index=old.index)} | changes)
+        changes = {name: _in_order(x, old.index, name) for name, x in changes.items()}
         budget = check_budget(changes.pop("budget", old.budget))
         constraints = check_constraints(changes.pop("constraints", old.constraints))
         net = as_flag(changes.pop("net_of_screening", old.net_of_screening), "net_of_screening")
@@ -328,6 +328,12 @@ def _outcomes(utility: Any, distribution: Distribution) -> Outcomes | None:
     rule = "between the two values of utility=(if bad, if good)"
     require(np.abs(mean - (bad + good) / 2) <= reach, mean, "The distribution's mean", rule)
     return Outcomes(bad, good)
+
+
+def _in_order(values: Any, index: pd.Index, name: str) -> Any:
+    if name == "utility" and isinstance(values, tuple | list):
+        return [_in_order(x, index, name) for x in values]
+    return in_order_of(index, values, name)
 
 
 def _shared_index(arguments: dict[str, Any]) -> pd.Index | None:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _archive
-from .._identity import marked
+from .._identity import are_flags, marked
 from .._phrases import first_few
 from .._problem import Prices, Problem, Statement, problem_from, statement_of
 from .._promises import Outlook
@@ -25,7 +25,7 @@ from ._pairing import only_of, read_results
 from ._printing import number
 from ._reserve import reserve_ranks
 from ._rounds import Rounds, decided, outlook_after, with_margins
-from ._surprises import warn_of_silence, warn_of_strays
+from ._surprises import warn_of_odd_results, warn_of_silence, warn_of_strays
 from ._tables import Report, decision_names, name_mandates, probabilities
 
 LOTTERY = 3  # the stream of a seed that orders equal applicants
@@ -138,6 +138,7 @@ class Allocation(Report):
         ({1.0: 4, 2.0: 2}, 2400.0)
         """
         earlier, rounds = self._statement, self._rounds
+        _check_utility(terms, self.problem)
         statement = statement_of(self.problem.replace(**terms)) if terms else earlier
         refuse_weights(statement)
         index, n = statement.index, len(self.problem)
@@ -151,8 +152,9 @@ class Allocation(Report):
             results = only_of(rounds.screened | further, results)
         rounds = rounds.following(further, results, _withdrawn(withdrawn, index))
         if further.any():
-            # Those who appeal are no random few, so their results may well be a surprise.
             warn_of_silence(statement.pool, further, rounds.revealed)
+        # Those who appeal are no random few, so their results may well be better than expected.
+        warn_of_odd_results(statement.pool, results, are_chosen=True)
         if random_state is not None:
             rounds = replace(rounds, lot=as_generator(random_state, LOTTERY).permutation(n))
 
@@ -338,6 +340,17 @@ def refuse_weights(statement: Statement) -> None:
         )
 
 
+def _check_utility(terms: dict[str, Any], problem: Problem) -> None:
+    """Refuse other utilities where the estimates were made from the old ones."""
+    if "utility" in terms and statement_of(problem).evidence is not None:
+        old, new = problem.utility, problem.replace(utility=terms["utility"]).utility
+        if old is not None and (new is None or not np.allclose(old, new)):
+            raise ValueError(
+                "revise cannot change utility: the estimates and the results are in the old one, "
+                "and would stay so. Plan those who have no award anew, with the money that is left."
+            )
+
+
 def _withdrawn(labels: Any, index: pd.Index) -> Array:
     """Mark some labels. Flags are no labels, so they are read as a mask."""
     if isinstance(labels, pd.DataFrame | Mapping):
@@ -354,9 +367,11 @@ def _withdrawn(labels: Any, index: pd.Index) -> Array:
         if hasattr(labels, "dtype")
         else list(labels)
     )
-    if own.inferred_type == "boolean" and len(own):
-        return marked(labels if isinstance(labels, pd.Series) else own, index, "withdrawn")
-    return marked(own.unique(), index, "withdrawn")
+    return marked(
+        labels if isinstance(labels, pd.Series) and are_flags(own, index) else own,
+        index,
+        "withdrawn",
+    )
 
 
 def warn_of_shortfalls(allocation: Allocation) -> None:

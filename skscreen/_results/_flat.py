@@ -21,7 +21,10 @@ def flattened(frame: pd.DataFrame, statement: Statement) -> pd.DataFrame:
             name = f"group_{name}"
         own.insert(at, name, _plain(pd.Index(labels, tupleize_cols=False)).to_numpy()[pool.part])
     levels = [_plain(index.get_level_values(i)) for i in range(index.nlevels)]
-    return own.set_axis(pd.MultiIndex.from_arrays(levels) if index.nlevels > 1 else levels[0])
+    if index.nlevels == 1:
+        return own.set_axis(levels[0])
+    # A spreadsheet merges the cells of an index that repeat.
+    return own.set_axis(pd.MultiIndex.from_arrays(levels)).reset_index()
 
 
 def _plain(labels: pd.Index) -> pd.Index:

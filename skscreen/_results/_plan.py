@@ -28,7 +28,7 @@ from ._allocation import LOTTERY, Allocation, refuse_weights, warn_of_shortfalls
 from ._flat import flattened
 from ._pairing import only_of, read_results
 from ._printing import number
-from ._rounds import Rounds, decided
+from ._rounds import Rounds, decided, warn_of_too_many_screenings
 from ._surprises import warn_of_strays, warn_of_surprises
 from ._tables import Report, name_mandates, plan_categories, probabilities, reasons
 
@@ -251,6 +251,9 @@ class Plan(Report):
                 self._prices,
                 self._duals,
             )
+            warn_of_too_many_screenings(
+                statement, statement.limits.passed_by(rounds.totals(statement))
+            )
         warn_of_strays(statement.pool, statement.index, screened, screened, results)
         warn_of_surprises(statement.pool, screened, revealed)
         allocation = Allocation(self, copy.copy(self.problem), rounds, prices, duals)
@@ -323,7 +326,8 @@ class Plan(Report):
         ----------
         flat : bool, default=False
             True gives a table for Excel, Stata or Parquet: a column for each group column in place
-            of ``group``, the two costs, and only numbers, flags, dates and text.
+            of ``group``, the two costs, and only numbers, flags, dates and text. The levels of a
+            MultiIndex become columns.
 
         Returns
         -------

@@ -153,11 +153,17 @@ def _check_caps(
             f"With these screenings, offers to the entitled alone pass {limits.named(hard)}, if "
             "all are accepted. Plan with a higher limit, or pass hard_budget=False."
         )
-    # The lottery may round a cap up. And what was screened cannot be undone.
+    warn_of_too_many_screenings(statement, passed)
+
+
+def warn_of_too_many_screenings(statement: Statement, passed: dict[int, float]) -> None:
+    """Warn of the caps on screenings among some that are passed. The lottery may round one up."""
+    limits = statement.limits
+    is_count = limits.counting(Amount.SCREENINGS)
     if counts := {
         i: x
         for i, x in passed.items()
-        if limits.rows[i].bound + x > np.ceil(limits.rows[i].bound) + 0.5
+        if is_count[i] and round(limits.rows[i].bound + x) > np.ceil(limits.rows[i].bound)
     }:
         warn(
             f"These screenings pass {limits.named(counts)}. They are charged, and their results "

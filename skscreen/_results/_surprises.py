@@ -72,16 +72,21 @@ def silence_in_words(response_rate: Array, is_silent: Array) -> str:
 def warn_of_surprises(pool: Pool, screened: Array, revealed: Array) -> None:
     """Warn of the same, and if the results are far off."""
     warn_of_silence(pool, screened, revealed)
-    rows = np.flatnonzero(
-        screened & pool.screenable & ~np.isnan(revealed) & (pool.distribution.std > 0)
-    )
+    warn_of_odd_results(pool, revealed, are_chosen=False)
+
+
+def warn_of_odd_results(pool: Pool, revealed: Array, *, are_chosen: bool) -> None:
+    """Warn if results are far off. Those of a chosen few have to be on another scale."""
+    rows = np.flatnonzero(~np.isnan(revealed))
+    rows = rows[pool.screenable[rows] & (pool.distribution.std[rows] > 0)]
     if len(rows) < ENOUGH_RESULTS:
         return
     mean = pool.distribution.mean[rows]
     spread = np.sqrt(np.mean(pool.distribution.std[rows] ** 2))
     change = (revealed[rows] - mean) / spread
     shifted = abs(change.mean()) > max(_FAR_OFF, _BEYOND_CHANCE / np.sqrt(len(rows)))
-    if shifted or np.median(np.abs(change)) > _WIDER:
+    is_shrunk = _WIDER * np.abs(revealed[rows]).max() < spread
+    if (is_shrunk if are_chosen else shifted) or np.median(np.abs(change)) > _WIDER:
         warn(
             f"The screening results are unlike what the plan expected: they average "
             f"{number(revealed[rows].mean())} and move the estimates by "

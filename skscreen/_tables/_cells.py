@@ -90,7 +90,15 @@ def numbers_in(column: pd.Series, parse: Callable[[str], float | None] | None = 
         position, cells = distinct(column)
         found = [_number(cell, parse) for cell in cells]
         if None in found:
-            wrong = np.array([*(x is None for x in found), False])[position]
+            # One word makes a whole column of a file text, and that is the cell to name.
+            is_text = np.array([x is None for x in found])
+            is_word = (
+                is_text
+                & pd.to_numeric(pd.Series(list(map(str, cells)), dtype=object), errors="coerce")
+                .isna()
+                .to_numpy()
+            )
+            wrong = np.append(is_word if is_word.any() else is_text, False)[position]
             like = ", written as in the pilot" if parse else ""
             raise ValueError(
                 f"Column {column.name!r} must hold numbers{like}, but holds "

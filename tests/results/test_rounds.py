@@ -177,7 +177,14 @@ def test_what_would_take_an_award_back_is_refused(done):
 
 @pytest.mark.parametrize(
     "withdrawn",
-    [[6, 8, 6], {6, 8}, np.array([8, 6]), pd.Series([6, 8]), np.isin(range(13), [6, 8])],
+    [
+        [6, 8, 6],
+        {6, 8},
+        np.array([8, 6]),
+        pd.Series([6, 8]),
+        np.isin(range(13), [6, 8]),
+        pd.Series(np.isin(range(13), [6, 8]) * 1)[::-1],
+    ],
 )
 def test_withdrawals_come_in_any_container(done, withdrawn):
     assert done.revise(withdrawn=withdrawn).to_frame().query(
@@ -233,6 +240,10 @@ def test_a_field_teams_file_goes_in_as_it_is():
     assert allocator.reveal(register, results=field[:0]).isna().all()
     for table, message in [
         (field.assign(ref=field["ref"].str.lower()), "'ref' value.* unknown"),
+        (
+            field.astype(str).assign(record=["0.5", "#DIV/0!", *["1"] * (len(field) - 2)]),
+            "'#DIV/0!'",
+        ),
         (pd.concat([field, field[:1]]), "several rows for"),
         (field.rename(columns={"record": "Record"}), "results needs the column 'record'"),
     ]:
@@ -248,8 +259,11 @@ def test_a_field_teams_file_goes_in_as_it_is():
 
 def test_screenings_that_pass_their_cap_warn_once():
     plan = solve(make_paper_example(constraints=[ScreeningCount(3)]))
-    with pytest.warns(UserWarning, match="pass screenings <= 3 by 2"):
-        done = plan.allocate(pd.Index(range(5, 10)), [750] * 5 + [0, 1_000] * 4)
+    for hard_budget in (False, True):
+        with pytest.warns(UserWarning, match="pass screenings <= 3 by 2"):
+            done = plan.allocate(
+                pd.Index(range(5, 10)), [750] * 5 + [0, 1_000] * 4, hard_budget=hard_budget
+            )
     done = done.revise(withdrawn=[6], budget=3_000)
     with pytest.warns(UserWarning, match="pass screenings <= 3 by 3"):
         done.revise(pd.Index([10]), pd.Series({10: 0}), budget=4_000)
@@ -274,3 +288,33 @@ def test_a_flat_table_goes_into_any_file(kind, tmp_path):
         assert_array_equal(back["allocation_cost"], done.problem.allocation_cost)
     assert_array_equal(back["allocated"], done.allocated)
     assert back["group_round"].astype(str).tolist() == ["1", "b"] * 20
+
+
+def test_corrections_go_to_people_by_label_and_never_by_chance():
+    rng = np.random.default_rng(0)
+    done = carried_out(programme(40, rng), rng)[0]
+    register = pd.DataFrame(
+        {"id": done.problem.index, "cost": rng.uniform(40, 60, 40)}, index=range(100, 140)
+    )
+    for costs in (register["cost"], register.set_index("id")["cost"][::-1]):
+        assert_array_equal(
+            done.revise(allocation_cost=costs).problem.allocation_cost, register["cost"]
+        )
+    for costs in (register.sort_values("cost")["cost"], register["cost"].rename(str)):
+        with pytest.raises(ValueError, match="could go to the wrong people"):
+            done.revise(allocation_cost=costs)
+    with pytest.raises(ValueError, match="It lacks 'H000'"):
+        done.revise(allocation_cost=register.set_index("id")["cost"][1:])
+
+
+@pytest.mark.parametrize("factor", [1_000, 0.001])
+def test_further_results_on_another_scale_warn(factor):
+    allocator = simple().fit(X, y)
+    plan, results = allocator.plan(POOL), pd.Series(np.array(allocator.reveal(POOL)))
+    done = plan.allocate(plan.draw_screening(0), results, random_state=0)
+    appeals = results[~done.screened & ~done.allocated].nlargest(40)
+    done.revise(appeals.index, appeals, budget=500_000)
+    with pytest.warns(PoolWarning, match="unlike what the plan expected"):
+        done.revise(appeals.index, factor * appeals, budget=500_000)
+    with pytest.raises(ValueError, match="cannot change utility"):
+        done.revise(utility=(-3_000, 1_000))
