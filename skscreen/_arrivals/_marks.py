@@ -18,6 +18,7 @@ from .._tolerances import GAP
 from .._validation import Array, plain
 
 _EXAMPLES = 2_000  # rows, from the lowest amount to the highest, and all that have a rare one
+_BLANK = 1.0  # in a column that a callable does not need. Unlike NaN, it would show in a sum
 _SINCE_0_2 = {"take_up_rate": "1.0", "entitled": "None", "barred": "None"}  # which its files lack
 
 
@@ -97,19 +98,29 @@ def _examples(recent: Applicants, name: str) -> dict[str, Any] | None:
     def serves(other: pd.DataFrame) -> bool:
         return _same(_computed(other, library, term, name, withheld), amounts)
 
-    for column in list(frame.columns):
-        fewer = frame.drop(columns=[column])
-        if not serves(fewer):  # it may go by position, and need only the column's place
-            fewer = frame.copy()
-            fewer[column] = np.nan
-        frame = fewer if serves(fewer) else frame
+    def blank(columns: list[Hashable]) -> list[Hashable]:
+        """Blank as many as it does without: all at once, or else half by half."""
+        nonlocal frame
+        trial = frame.copy(deep=False)
+        for column in columns:
+            trial[column] = _BLANK
+        if serves(trial):
+            frame = trial
+            return columns
+        half = len(columns) // 2
+        return blank(columns[:half]) + blank(columns[half:]) if half else []
+
+    unneeded = set(blank(list(frame.columns)))
     if serves(unlabelled := frame.reset_index(drop=True)):
         frame = unlabelled
     try:
         examples = {
             "library": library,
             "index": encode(frame.index.tolist()),
-            "columns": [encode([key, _type_of(x), x.tolist()]) for key, x in frame.items()],
+            "columns": [
+                encode([key, None, None] if key in unneeded else [key, _type_of(x), x.tolist()])
+                for key, x in frame.items()
+            ],
             "amounts": amounts.tolist(),
         }
         return None if _difference(examples, term, name, withheld) else examples
@@ -126,19 +137,25 @@ def _type_of(column: pd.Series) -> Any:
     )
 
 
+def _column(dtype: Any, cells: list[Any] | None) -> Any:
+    if cells is None:
+        return _BLANK
+    dtype = dtype if isinstance(dtype, str) else pd.CategoricalDtype(*dtype)
+    return pd.Series(cells, dtype=object).astype(dtype).array
+
+
 def _difference(
     examples: dict[str, Any], term: Any, name: str, withheld: Sequence[Hashable]
 ) -> str:
     """Say how a term differs from the recorded one, if it does."""
     index = pd.Index(decode(examples["index"]))
-    frame = pd.DataFrame(index=index)
-    for key, dtype, cells in map(decode, examples["columns"]):
-        dtype = dtype if isinstance(dtype, str) else pd.CategoricalDtype(*dtype)
-        frame[key] = pd.Series(cells, dtype=object).astype(dtype).array
+    columns = {key: _column(dtype, cells) for key, dtype, cells in map(decode, examples["columns"])}
+    frame = pd.DataFrame(columns, index)
     recorded = np.array(examples["amounts"])
     found = _computed(frame, examples["library"], term, name, withheld)
     if isinstance(found, Exception):
-        return f"fails on the columns that the first one needed, {list(frame)}, which the file has"
+        kept = [key for key, cells in columns.items() if cells is not _BLANK]
+        return f"fails on the columns that the first one needed, {kept}, which are all that is kept"
     row = np.abs(found - recorded).argmax()
     return (
         "" if _same(found, recorded) else f"gives {found[row]:g} where that gave {recorded[row]:g}"

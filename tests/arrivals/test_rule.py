@@ -332,8 +332,12 @@ def test_a_saved_rule_knows_a_callable_by_what_it_computes(allocator, library, t
     assert RECENT["ref"].iloc[0][:2] not in marks
     with pytest.raises(ValueError, match=r"utility if good.*gives 1000 where that gave"):
         Rule.load(path, allocator.set_params(utility=(-200, lambda X: 1_000)))
-    with pytest.raises(ValueError, match=r"allocation_cost.*fails on the columns.*'job'"):
-        Rule.load(path, allocator.set_params(utility=utility, allocation_cost=lambda X: X["shoe"]))
+    for cost, message in (
+        (lambda X: by_job(X) + np.nansum([X["shoe"]], axis=0), "gives 801 where"),
+        (lambda X: X["loan"], "fails on the columns.*'job'"),
+    ):
+        with pytest.raises(ValueError, match=f"allocation_cost.*{message}"):
+            Rule.load(path, allocator.set_params(utility=utility, allocation_cost=cost))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # small pilots, with made-up families
