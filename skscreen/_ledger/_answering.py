@@ -89,10 +89,13 @@ def _answered(
             new = request.only(rows)
             book, labels = score(new, at), new.table.groups.labels
             try:
+                unseen = sum(x not in cases or cases[x][-1].period != period for x in new.ids.loose)
+                snapshot.standing.see(unseen, snapshot.terms, at)  # they are part of the pace
                 with desk.booking(desk.prepare(snapshot, labels, at), labels, at) as (store, now):
                     found = store.cases(new.ids.loose)
                     if any(len(found.get(x, ())) != len(cases.get(x, ())) for x in new.ids.loose):
                         raise OvertakenError
+                    now.standing.see(unseen, now.terms, at)
                     store.enter(entries := book(now))
             except OvertakenError:
                 continue
@@ -128,7 +131,6 @@ def _to_screen(request: _Request, at: datetime) -> Book:
         now.standing.add(
             common["group_label"], own.amounts(0.0 * nobody, 0.0 * nobody, 1.0 * screened)
         )
-        now.standing.see(len(own), at)
         unknown = dict.fromkeys(("final_estimate", "probability"))
         not_yet = dict.fromkeys(("decided", "offered", "allocated", "no_result"), False)
         spent, cutoff = screened * own.screening_cost, period.tariff.bracket.middle.cutoffs(own)
@@ -176,7 +178,6 @@ def _to_decide(request: _Request, at: datetime) -> Book:
             spent=spent,
         )
         now.standing.add(common["group_label"], awards_in(entries), decided=1)
-        now.standing.see(sum(x is None or x.period != now.number for x in earlier), at)
         now.standing.changes += len(entries)
         return entries
 
@@ -231,12 +232,7 @@ def _warn_of_other_inputs(request: _Request, rows: Array) -> None:
     given = inputs_of(table, np.ones(len(table), dtype=bool))
     for i in rows.tolist():
         case = request.cases[request.ids.loose[i]]
-        names = [
-            x
-            for entry in case
-            if entry.inputs
-            for x in changed_columns(entry.inputs, given[i], table.model)
-        ]
+        names = [x for entry in case for x in changed_columns(entry, given[i], table.model)]
         if request.y is not None and any(
             x.result not in (None, as_json(request.y[i])) for x in case
         ):

@@ -54,6 +54,11 @@ def amend(desk: Desk, ids: Ids, at: datetime, changes: dict[str, Any]) -> None:
     """Overrule one decision, correct its cost, or add a note."""
     with desk.database.writing() as store:
         ((*_, last),) = cases_of(store, ids)
+        if last.decided and last.final_estimate is None and changes.get("allocated"):
+            raise ValueError(
+                f"{last.applicant!r} withdrew before any decision, so there is none to overrule. "
+                "Give the new application an id of its own."
+            )
         if not last.decided and changes.keys() - {"note"}:
             raise ValueError(f"{last.applicant!r} has not been decided yet. Call allocate first.")
         if changes.get("allocated", last.allocated) != last.allocated:

@@ -132,6 +132,12 @@ class Desk:
                     "said once: review() shows it by month."
                 )
                 notices.append(Notice(f"{terms.model_number} {name}", message, PoolWarning))
+        if terms.starts is not None and at < terms.starts:
+            message = (
+                f"This period starts at {terms.starts}, and is already answering applicants from "
+                "its budget. If an earlier one is still running, open the ledger with its period=."
+            )
+            notices.append(Notice("early", message, UserWarning))
         if terms.ends is not None and at > terms.ends:
             message = (
                 f"This period ended at {terms.ends}, and is still answering applicants with what "

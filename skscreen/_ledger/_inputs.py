@@ -18,7 +18,7 @@ from .._tables._cells import SAME_VALUE
 from .._tables._columns import Numbers
 from .._tables._single import Single
 from .._validation import Array
-from ._cases import cell_in_json
+from ._cases import Entry, cell_in_json
 
 
 def columns_of(model: Model, parameters: Parameters) -> list[Hashable]:
@@ -46,9 +46,11 @@ def frame_of(texts: Iterable[str], columns: list[Hashable]) -> pd.DataFrame:
     return pd.DataFrame({name: _series([row.get(str(name)) for row in rows]) for name in columns})
 
 
-def changed_columns(kept: str, given: dict[str, Any], model: Model) -> list[str]:
+def changed_columns(entry: Entry, given: dict[str, Any], model: Model) -> list[str]:
     """Name the columns that both have, and that are not read alike."""
-    earlier = json.loads(kept)
+    awaited = () if entry.decided else list(map(str, model.roles.withheld))
+    earlier = json.loads(entry.inputs or "{}")
+    earlier = {k: x for k, x in earlier.items() if x is not None or k not in awaited}
     changed = [
         x
         for x in given

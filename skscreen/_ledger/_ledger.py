@@ -105,13 +105,14 @@ class Ledger:
         period: Hashable = None,
         *,
         at: Moment = None,
+        trusted: Sequence[Any] = (),
         timeout: float = 30,
     ) -> Self:
         """Start a period, with the allocator's budget and constraints. Earlier periods stay.
 
         Parameters
         ----------
-        database, timeout
+        database, trusted, timeout
             As for the class. A SQLite file is made if there is none.
         allocator : ScreeningAllocator
             Fitted, with an `applicant_id`. It is stored as by :meth:`ScreeningAllocator.save`.
@@ -134,13 +135,9 @@ class Ledger:
         >>> Ledger.create("q1.db", allocator, recent, ends="2027-04-01")  # doctest: +SKIP
         """
         first, last = (None if x is None else _time(x) for x in (starts, ends))
-        if first and last and first >= last:
-            raise ValueError(
-                f"A period must start before it ends, but runs from {first} to {last}."
-            )
         name = str(period) if period is not None else "1" if first is None else str(first.date())
         opening, when = _opening.Opening.of(allocator, X_recent, first, last), _time(at)
-        desk = Desk.at(database, [], _seconds(timeout), may_create=True)
+        desk = Desk.at(database, list(trusted), _seconds(timeout), may_create=True)
         opening.create(desk, name, when)
         ledger = object.__new__(cls)
         ledger._open(desk, name)
@@ -316,7 +313,9 @@ class Ledger:
             raise TypeError(
                 f"outcomes must be a Series by id, and not a {type(outcomes).__name__}."
             )
-        if len(outcomes := pd.Series(outcomes)):
+        if not isinstance(outcomes, pd.Series):
+            outcomes = pd.Series(outcomes).rename_axis("id")
+        if len(outcomes):
             if isinstance(outcomes.index, pd.RangeIndex) and outcomes.index.name is None:
                 raise ValueError(
                     "The index of outcomes may be row numbers. Index it by id, or if those are the "
@@ -370,14 +369,17 @@ class Ledger:
         -------
         DataFrame
             The columns of :meth:`allocate`, but for the ticket and the seal. ``spent`` is what
-            this period has paid or holds, and the ``decision`` may be "pending" or "withdrawn".
-            ``at`` is the time of the decision, and ``realised`` the utility of any ``outcome``.
+            this period has paid or holds, and the ``decision`` may be "pending", "withdrawn", or
+            "carried over" to another period. ``at`` is the time of the decision, and ``realised``
+            the utility of any ``outcome``.
 
         Examples
         --------
         >>> ledger.to_frame().query("decision == 'pending'")  # doctest: +SKIP
         """
-        return _views.cases_table(*self._entries(with_inputs=False))
+        entries, terms = self._entries(with_inputs=False)
+        with self._desk.database.reading() as store:
+            return _views.cases_table(entries, terms, store.decided_elsewhere(self._number))
 
     def history(self, id: Hashable) -> pd.DataFrame:
         """Return each entry of one applicant, in any period.

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._allocator._estimator import ScreeningAllocator, model_file_of
 from .._applicants._parameters import Parameters, model_of
 from .._applicants._reading import Applicants
 from .._applicants._stating import for_a_period
+from .._model._model import Model
+from .._phrases import listing
 from .._problem import Groups, Statement
 from .._warnings import warn
-from ..exceptions import InfeasibleError, ShortfallWarning
+from ..exceptions import InfeasibleError, ShortfallWarning, SolverError
 from ._cases import Ids
 from ._desk import Desk
 from ._inputs import columns_of, frame_of, inputs_of
@@ -48,6 +53,7 @@ class Opening(NamedTuple):
         cls, allocator: ScreeningAllocator, X: Any, starts: datetime | None, ends: datetime | None
     ) -> Opening:
         """Plan the period."""
+        _check_dates(starts, ends)
         content = _file_of(allocator)
         table = Applicants(X, model_of(allocator), Parameters.of(allocator))
         statement = for_a_period(table)
@@ -92,22 +98,22 @@ def update(desk: Desk, period: int, changes: dict[str, Any], at: datetime) -> No
             else (model_of(allocator), Parameters.of(allocator))
         )
         parameters = replace(parameters, **limits)
-        if model.roles.groups != old.model.roles.groups:
-            raise ValueError(
-                f"This period's totals are by {old.model.roles.groups}, and the allocator's groups "
-                f"are {model.roles.groups}. Fit it with the same, or create a new period."
-            )
+        _check_like(old.model, model)
+        _check_dates(old.starts, changes.get("ends"))
         if allocator is None and X is None:
             statement = _restated(old, parameters)
         else:
-            table = Applicants(_kept(desk, period, old) if X is None else X, model, parameters)
+            table = Applicants(
+                _kept(desk, period, old, model) if X is None else X, model, parameters
+            )
             statement = for_a_period(table)
             recent = None if X is None else Recent.of(table, statement)
         _check_caps(statement, snapshot.standing)
-        terms = Terms.planned(
-            model, parameters, statement, old.starts, changes.get("ends", old.ends)
+        planned = partial(
+            Terms.planned, model, parameters, statement, old.starts, changes.get("ends", old.ends)
         )
-        prices = PriceList.made(terms, _paced(snapshot.standing, changes, at), at)
+        prices = _priced(planned, _paced(snapshot.standing, changes, at), at)
+        terms = prices.terms
         with desk.database.writing() as store:
             now = desk.snapshot(store, period)
             if now.terms.number != old.number or not prices.covers(now.standing.labels):
@@ -124,6 +130,43 @@ def update(desk: Desk, period: int, changes: dict[str, Any], at: datetime) -> No
         return
 
 
+def _priced(planned: Callable[..., Terms], standing: Standing, at: datetime) -> PriceList:
+    """Price new terms. What is booked may have met a floor that no plan would meet from nothing."""
+    try:
+        return PriceList.made(planned(), standing, at)
+    except InfeasibleError as refusal:
+        with suppress(InfeasibleError, SolverError):
+            prices = PriceList.made(planned(as_far_as_it_can=True), standing, at)
+            is_sure = any(row.confidence for row in prices.reference.limits.rows)
+            if standing.seen and not prices.shortfall and not is_sure:
+                return prices
+        raise refusal from None
+
+
+def _check_like(old: Model, new: Model) -> None:
+    if new.roles.groups != old.roles.groups:
+        raise ValueError(
+            f"This period's totals are by {old.roles.groups}, and the allocator's groups are "
+            f"{new.roles.groups}. Fit it with the same, or create a new period."
+        )
+    if _coding(new) != _coding(old):
+        raise ValueError(
+            f"This period's outcomes are {_coding(old)}, and the allocator's are {_coding(new)}. "
+            "Fit it on a y that is coded the same way, or create a new period."
+        )
+
+
+def _coding(model: Model) -> str:
+    if model.target.classes is None:
+        return "utilities" if model.target.as_utility else "0 for bad and 1 for good"
+    return "{!r} for bad and {!r} for good".format(*model.target.classes)
+
+
+def _check_dates(starts: datetime | None, ends: datetime | None) -> None:
+    if starts and ends and starts >= ends:
+        raise ValueError(f"A period must start before it ends, but runs from {starts} to {ends}.")
+
+
 def _file_of(allocator: ScreeningAllocator) -> bytes:
     if not isinstance(allocator, ScreeningAllocator):
         raise TypeError(
@@ -135,9 +178,15 @@ def _file_of(allocator: ScreeningAllocator) -> bytes:
     return model_file_of(allocator)
 
 
-def _kept(desk: Desk, period: int, terms: Terms) -> Any:
+def _kept(desk: Desk, period: int, terms: Terms, model: Model) -> Any:
+    kept = columns_of(terms.model, terms.parameters)
+    if new := [x for x in model.roles.columns if x not in (*kept, *model.roles.withheld)]:
+        raise ValueError(
+            f"The allocator was fitted with {listing(new)}, which the ledger's recent applicants "
+            "lack. Give update an X_recent that has all its columns."
+        )
     with desk.database.reading() as store:
-        return frame_of(store.recent(period), columns_of(terms.model, terms.parameters))
+        return frame_of(store.recent(period), kept)
 
 
 def _restated(terms: Terms, parameters: Parameters) -> Statement:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._identity import factorize
 from .._tables._drift import MOST_ROWS
 from ._cases import Entry, labels_in
 from ._standing import Terms
@@ -26,10 +27,12 @@ def review_table(
     cases = standing_cases(entries).query("decided")
     is_in = cases["allocated"] & cases["realised"].notna()
     promised, realised = (cases[x].where(is_in, 0) for x in ("final_estimate", "realised"))
+    spelled, texts = pd.factorize(cases["group_label"], sort=True)
+    codes, labels = factorize(labels_in(texts))
     rows = pd.DataFrame(
         {
             "month": cases["at"].dt.to_period("M"),
-            "group": cases["group_label"],
+            "group": codes[spelled],
             "applicants": 1,
             "screened": cases["screened"],
             "answered": cases["screened"] & ~cases["no_result"] & cases["final_estimate"].notna(),
@@ -61,8 +64,8 @@ def review_table(
         np.nan
     )
     if by_group:
-        labels = pd.Index(list(labels_in(table.index.levels[1])), tupleize_cols=False)
-        table.index = table.index.set_levels(labels, level="group")
+        levels = [table.index.levels[0], pd.Index(labels, tupleize_cols=False)]
+        table.index = pd.MultiIndex(levels, table.index.codes, names=keys)
     return table
 
 

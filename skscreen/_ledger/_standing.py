@@ -23,12 +23,14 @@ from .._model._model import Model
 from .._problem import Amounts, Bracket, Solution, Statement, problem_from, statement_of
 from .._problem._base import stored_form
 from .._results import _storage, solution_of, solve
+from .._solver import Variants, best_solution
 from .._tolerances import CAP
 from .._validation import Array
 from ._cases import as_json, from_json
 
 _SOLVER = "highs"  # in process, so a worker starts no other program
 _FIRST_GUESS = 0.02  # `pool_size` counts for as much as the arrivals in this share of the period
+_BATCH = 0.01  # of a period: arrivals within it come as one batch
 # Prices are stale after this share of those still to come, and at least so many, have been booked;
 _STEP, _LEAST_STEP = 0.03, 25
 _OTHER_PACE, _OTHER_ROOM = 0.1, 0.25  # or once their number, or a cap's room, is off by this share
@@ -55,11 +57,17 @@ class Terms:
         statement: Statement,
         starts: datetime | None,
         ends: datetime | None,
+        *,
+        as_far_as_it_can: bool = False,
     ) -> Terms:
         """Plan the whole period. The plan keeps no label and no fingerprint of anyone."""
         statement = replace(statement, index=pd.RangeIndex(len(statement.pool)), fingerprint=None)
-        plan = solve(problem_from(statement), solver=_SOLVER)
         parameters = replace(parameters, constraints=statement.constraints)
+        if as_far_as_it_can:
+            eased = replace(statement, required=Variants(statement).attainable(statement))
+            opening = best_solution(eased, solver=_SOLVER, advise=False)
+            return cls(model, parameters, statement, opening, starts, ends)
+        plan = solve(problem_from(statement), solver=_SOLVER)
         return cls(model, parameters, statement_of(plan.problem), solution_of(plan), starts, ends)
 
     @classmethod
@@ -100,6 +108,8 @@ class Standing:
     changes: int = 0  # decisions, withdrawals and amendments
     pace_since: str | None = None  # when `pool_size` was last said, or else the first arrival
     seen_before: int = 0  # until then
+    batch_since: str | None = None  # when the latest batch began
+    seen_in_batch: int = 0
     watched: int = 0  # `changes`, when the latest rows were last held against the pilot
     told: list[str] = field(default_factory=list)  # what has been warned of, and is not again
 
@@ -127,9 +137,16 @@ class Standing:
             self.totals[group] = (own + self.totals.get(group, 0)).tolist()
             self.arrived[group] = self.arrived.get(group, 0) + float(n)
 
-    def see(self, n: int, at: datetime) -> None:
+    def see(self, n: int, terms: Terms, at: datetime) -> None:
         """Count applicants who are new to the period."""
+        if not n:
+            return
         self.seen, self.pace_since = self.seen + n, self.pace_since or at.isoformat()
+        since = datetime.fromisoformat(self.pace_since)
+        at, span = max(at, since), _BATCH * ((terms.ends or since) - since)
+        if self.batch_since is None or at - datetime.fromisoformat(self.batch_since) > span:
+            self.batch_since, self.seen_in_batch = at.isoformat(), 0
+        self.seen_in_batch += n
 
     def books(self, reference: Statement) -> Books:
         """Return the totals in the order of some groups."""
@@ -149,7 +166,13 @@ class Standing:
         )
         gone = max((at - since) / (terms.ends - since), 0) if max(at, since) < terms.ends else 1
         guess, came = max(terms.size - self.seen_before, 0), self.seen - self.seen_before
-        return (_FIRST_GUESS * guess + came) / (_FIRST_GUESS + gone) * (1 - gone) + pending
+
+        def total(by_now: int) -> float:
+            return by_now + (_FIRST_GUESS * guess + by_now) / (_FIRST_GUESS + gone) * (1 - gone)
+
+        # The latest batch may stand for the time before it, or for the time after it.
+        likely = np.clip(guess, total(max(came - self.seen_in_batch, 0)), total(came))
+        return max(float(likely) - came, 0) + pending
 
 
 @dataclass(frozen=True)
@@ -178,7 +201,7 @@ class PriceList:
             reference, terms.opening, books, tariff, _SOLVER, standing.expected(terms, at)
         )
         message = ""
-        if standing.seen or reference is not terms.reference:
+        if standing.totals or standing.seen > terms.size or reference is not terms.reference:
             period, shortfall = period.repriced(books)
             message = shortfall_in_words(period, shortfall)
         moment = standing.changes, float(books.arrived.sum()), period.to_come, period.room

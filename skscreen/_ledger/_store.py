@@ -86,6 +86,14 @@ class Store:
         }
         return table.astype({x.name: kinds.get(type(x.type), object) for x in columns})
 
+    def decided_elsewhere(self, period: int) -> list[str]:
+        """Return those who were screened in a period, and decided in another."""
+        here = sa.select(entries.c.loose).filter_by(period=period, kind="screen")
+        query = sa.select(entries.c.applicant).where(
+            entries.c.period != period, entries.c.loose.in_(here)
+        )
+        return list(self.connection.scalars(query.distinct()))
+
     def latest_decisions(self, period: int, most: int, **values: Any) -> list[Entry]:
         """Return the last few decisions that have some values, and still have their inputs."""
         last = sa.select(sa.func.max(entries.c.number)).scalar_subquery()
@@ -97,7 +105,7 @@ class Store:
     def recent(self, period: int) -> list[str]:
         """Return the inputs of the applicants on whom a period is priced."""
         query = sa.select(recent.c.inputs).filter_by(period=period).order_by(recent.c.number)
-        return list(self.connection.scalars(query))
+        return [x for x in self.connection.scalars(query) if x is not None]
 
     def set_recent(self, period: int, loose: Sequence[str], inputs: Sequence[str]) -> None:
         """Replace them."""
@@ -116,5 +124,5 @@ class Store:
             )
             is_theirs = recent.c.loose.in_(_AMONG)
             found.update(self.connection.scalars(sa.select(recent.c.loose).where(is_theirs), keys))
-            self.connection.execute(sa.delete(recent).where(is_theirs), keys)
+            self.connection.execute(sa.update(recent).where(is_theirs).values(inputs=None), keys)
         return found

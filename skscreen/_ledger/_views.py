@@ -36,11 +36,12 @@ def standing_cases(entries: pd.DataFrame) -> pd.DataFrame:
     return cases.loc[arrived.index]
 
 
-def cases_table(entries: pd.DataFrame, terms: Terms) -> pd.DataFrame:
+def cases_table(entries: pd.DataFrame, terms: Terms, moved: list[str]) -> pd.DataFrame:
     """Tabulate how each case stands."""
     cases = standing_cases(entries)
     decision = decision_names(cases["screened"].to_numpy(), cases["allocated"].to_numpy())
     decision[~cases["decided"].to_numpy()] = "pending"
+    decision[cases.index.isin(moved)] = "carried over"
     decision[(cases["reason"] == "withdrawn").to_numpy()] = "withdrawn"
     table = cases[["allocated", "screened", "no_result", *_FIGURES, "spent"]].assign(
         group=labels_in(cases["group_label"]),

@@ -307,3 +307,68 @@ def test_a_ledger_of_schema_1_carries_on(tmp_path):
             ledger.allocate(STREAM[:60], at="2027-01-09")["cutoff"][:50], cases["cutoff"][:50]
         )
         assert ledger.review()["outcomes"].sum() == cases["outcome"].notna().sum() > 0
+
+
+@pytest.mark.parametrize("days", [(0, 30, 60), (30, 60, 90), (15, 45, 75)])
+def test_monthly_batches_share_the_budget_evenly(days, tmp_path):
+    start = pd.Timestamp("2027-01-01")
+    ledger = created(tmp_path / "q.db", start, start + pd.Timedelta(days=90), pool_size=480)
+    spent = [
+        answer(ledger, STREAM[160 * i :][:160], at=start + pd.Timedelta(days=day))["spent"].sum()
+        for i, day in enumerate(days)
+    ]
+    assert spent == pytest.approx([50_000] * 3, rel=0.25)
+
+
+def test_a_case_that_the_next_period_decided_is_not_pending(database):
+    old = created(database, period="q1")
+    old.screen(STREAM[:20])
+    created(database, period="q2").allocate(STREAM[:15])
+    assert old.to_frame()["decision"].tolist() == ["carried over"] * 15 + ["pending"] * 5
+
+
+def test_dates_that_cannot_be_meant_are_named(database):
+    ledger = created(database, "2027-01-01", "2027-04-01")
+    with pytest.raises(ValueError, match="must start before it ends"):
+        ledger.update(ends="2026-04-01")
+    with pytest.warns(UserWarning, match="This period starts at 2027-01-01"):
+        answer(ledger, STREAM[:20], at="2026-12-20")
+
+
+def test_an_application_that_was_never_decided_cannot_be_overruled(database):
+    ledger = created(database)
+    ledger.screen(ARRIVALS[0])
+    ledger.withdraw("N00000")
+    with pytest.raises(ValueError, match="withdrew before any decision"):
+        ledger.amend("N00000", allocated=True)
+
+
+def test_a_new_model_must_fit_the_period(database):
+    ledger = created(database)
+    with pytest.raises(ValueError, match="0 for bad and 1 for good, and the allocator's are 1 for"):
+        ledger.update(allocator=lender(pos_label=0).fit(RECENT, 1 - y))
+    with pytest.raises(ValueError, match=r"with 'hat', which .* X_recent"):
+        ledger.update(allocator=lender().fit(RECENT.assign(hat=RECENT["shoe"] % 3), y))
+
+
+def test_a_floor_that_is_met_already_does_not_stop_an_update(database):
+    ledger = created(database, constraints=[GroupCount("farmer", at_least=20)])
+    farmers = STREAM.query("job == 'farmer'")[:25].assign(score=780, amount=100)
+    with warnings.catch_warnings(action="ignore", category=PoolWarning):
+        assert ledger.allocate(farmers)["allocated"].sum() >= 20
+    ledger.update(budget=5_000)
+    assert Ledger(database).budget_left < 5_000
+    with pytest.raises(InfeasibleError):
+        ledger.update(constraints=[GroupCount("farmer", at_least=40)])
+
+
+def test_review_and_record_take_any_labels(database):
+    recent, stream = (x.assign(ref=range(len(x)), big=x["shoe"] > 42) for x in (RECENT, STREAM))
+    allocator = lender(group=["job", "big"]).fit(recent, y)
+    ledger = Ledger.create(database, allocator, recent)
+    decisions = answer(ledger, stream[:60], at="2027-01-05")
+    ledger.record({0: 1, 2: 0, 4: 1})
+    found = ledger.review()["applicants"].droplevel("month").to_dict()
+    assert found == decisions["group"].value_counts().to_dict()
+    for _ in range(2):
+        ledger.forget(700)  # who is only among the recent
