@@ -87,7 +87,8 @@ def test_no_private_attribute_is_read_across_folders():
         files = [path for path in folder.glob("*.py") if path.name != "_copying.py"]
         source = "\n".join(path.read_text(encoding="utf-8") for path in files)
         own = set(re.findall(r"(?:def |self\.|^ +)(_\w+)", source, re.M))
-        own |= {"_replace", "_fields", "_asdict", "_metadata"}  # of named tuples, and of pandas
+        # These are public names of named tuples, and of pandas.
+        own |= {"_replace", "_fields", "_field_defaults", "_make", "_asdict", "_metadata"}
         nodes = ast.walk(ast.parse(source))
         read = {
             x.attr for x in nodes if isinstance(x, ast.Attribute) and re.match("_[a-z]", x.attr)
