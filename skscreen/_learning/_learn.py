@@ -16,6 +16,7 @@ from .._model._typical import Typical
 from .._stored_labels import Labels
 from .._tables._encoding import Encoder
 from .._validation import Array
+from ._blending._bending import ceiling_of
 from ._blending._calibration import Base, Footing, Hurdle
 from ._blending._crossfit import CrossFit
 from ._candidates import check_estimator
@@ -38,6 +39,7 @@ _HURDLE_AFTER = Hurdle(least=4.5)
 # Unless the earlier policy is borne out. It then kept most bad outcomes from being seen, and to
 # doubt the columns would be to take the declined for as good as the funded.
 _HURDLE_BORNE_OUT = Hurdle(least=1)
+_HURDLE_BEND = 6  # a straight line seldom gives more by luck
 
 
 def learn(pilot: Pilot, *, n_jobs: int | None, verbose: int) -> Model:
@@ -75,10 +77,13 @@ def _learn(study: Study) -> Model:
     after, results, checked_results = _after_screening(study, before)
     refinement, score = _consistency(study, encoder, inputs, before, after, results)
     family_name = _family_name(pilot, link, study.sample.y)
-    spread, std = _spread(study, inputs, score, results, family_name)
+    ceiling = ceiling_of(after.stage, results.y) if after and family_name != "bernoulli" else 1.0
+    spread, std = _spread(study, inputs, score, results, family_name, ceiling)
     mean = link.inverse(score)
     bounded, n_groups = link is Link.LOGIT, study.fitter.n_groups
-    family = choose_family(family_name, bounded, mean[screened], std[screened], results, n_groups)
+    family = choose_family(
+        family_name, bounded, mean[screened], std[screened], results, n_groups, ceiling
+    )
 
     record = record_of(study, mean, results.y, after.encoder if after else None)
     # A calibration that left a fold out runs against that fold. That makes a strict test for the
@@ -124,7 +129,13 @@ def _before_screening(study: Study) -> tuple[Encoder, Inputs, CrossFit]:
         encoder, inputs[seen], sample, study.screened[seen], after=False
     )
     fitted = study.fitter.fit(
-        study.link, kinds, inputs[seen], sample, hurdle=_HURDLE_BEFORE, check=True
+        study.link,
+        kinds,
+        inputs[seen],
+        sample,
+        hurdle=_HURDLE_BEFORE,
+        check=True,
+        bend_hurdle=_HURDLE_BEND,
     )
     return encoder, inputs, fitted.extended(seen, inputs, study.sample.group, np.zeros(len(seen)))
 
@@ -157,6 +168,7 @@ def _after_screening(study: Study, before: CrossFit) -> tuple[After | None, Samp
         hurdle=_HURDLE_BORNE_OUT if earlier else _HURDLE_AFTER,
         base=Base(base[seen], Footing.RIVAL if competes else Footing.KEPT),
         check=True,
+        bend_hurdle=_HURDLE_BEND,
     ).extended(seen, inputs, results.group, base)
     checked[screened] = link.inverse(fitted.checked - base + before.checked[screened])
     results = replace(results, y=link.inverse(fitted.score))
@@ -189,13 +201,14 @@ def _consistency(
         results,
         hurdle=_HURDLE_BEFORE,
         base=Base(before.score[screened], footing),
+        bend_hurdle=0 if after.stage.calibration.bend else None,  # then its mean bends too
     ).extended(screened, inputs, study.sample.group, before.score)
     refinement = Refinement(fitted.stage, float(screened.mean()) if complete else 1.0)
     return refinement, before.score + refinement.share * (fitted.score - before.score)
 
 
 def _spread(
-    study: Study, inputs: Inputs, score: Array, results: Sample, family_name: str
+    study: Study, inputs: Inputs, score: Array, results: Sample, family_name: str, ceiling: float
 ) -> tuple[Spread | None, Array]:
     """Step 4: learn how far screening moves the estimate. Return that out of fold too."""
     link, screened = study.link, study.screened
@@ -203,7 +216,7 @@ def _spread(
     if family_name == "bernoulli":
         return None, std
     spread, std[screened] = fit_spread(
-        study.fitter, link, inputs[screened], score[screened], results, study.seed
+        study.fitter, link, inputs[screened], score[screened], results, ceiling, study.seed
     )
     if not screened.all():
         std[~screened] = spread(inputs[~screened], study.sample.group[~screened], score[~screened])

@@ -17,18 +17,18 @@ _SHARES_DECLINED = np.linspace(0.05, 0.95, 10)
 
 
 def choose_family(
-    name: str, bounded: bool, mean: Array, std: Array, sample: Sample, n_groups: int
+    name: str, bounded: bool, mean: Array, std: Array, sample: Sample, n_groups: int, ceiling: float
 ) -> Family:
     """Step 5: fit the named family or, for "auto", the one that best predicts held-out results."""
-    parametric = Family("beta" if bounded else "normal", bounded)
+    parametric = Family("beta" if bounded else "normal", bounded, ceiling=ceiling)
     result = sample.y
     if name not in ("auto", "empirical"):
-        return Family(name, bounded)
+        return Family(name, bounded, ceiling=ceiling)
     residual = (result - mean) / np.maximum(std, FLAT)
 
     def empirical(rows: Array) -> Family:
         shapes = _fit_shapes(mean[rows], residual[rows], sample.subset(rows), n_groups)
-        return Family("empirical", bounded, shapes)
+        return Family("empirical", bounded, shapes, ceiling)
 
     if name == "auto":
         if len(result) < _WINDOW // 4 or not std.any():

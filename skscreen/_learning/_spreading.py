@@ -29,13 +29,14 @@ def fit_spread(
     inputs: Inputs,
     score: Array,
     results: Sample,
+    ceiling: float,
     seed: int,
 ) -> tuple[Spread, Array]:
     """Learn from screened rows. Also return their out-of-fold standard deviations."""
     mean = link.inverse(score)
     group = results.group
     n_groups = fitter.n_groups
-    change = (results.y - mean) ** 2 / link.variance(mean)
+    change = (results.y - mean) ** 2 / link.variance(mean, ceiling)
     if change.max() < _UNMOVED:
         return Spread(link, np.zeros(n_groups), None), np.zeros(len(score))
 
@@ -52,5 +53,5 @@ def fit_spread(
     target = replace(results, y=relative)
     kinds = for_spread(relative, seed)
     fitted = fitter.fit(Link.LOG, kinds, inputs, target, hurdle=_HURDLE)
-    spread = Spread(link, levels(np.exp(fitted.score)), fitted.stage)
+    spread = Spread(link, levels(np.exp(fitted.score)), fitted.stage, ceiling)
     return spread, spread.std(group, score, fitted.score)

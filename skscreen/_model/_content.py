@@ -38,7 +38,7 @@ from ._links import Link, Scale
 from ._model import HeldOut, Model
 from ._scorers import Kernel, Linear, MeanOfY, Opaque, Scorer
 from ._sklearn import Recipe
-from ._stages import After, Calibration, EarlierScore, Refinement, Spread, Stage
+from ._stages import After, Bend, Calibration, EarlierScore, Refinement, Spread, Stage
 from ._trees import Trees
 from ._typical import Mixture, Typical
 
@@ -63,6 +63,7 @@ _KINDS: dict[str, Any] = {
     "choices encoding": ChoicesEncoding,
     "stage": Stage,
     "calibration": Calibration,
+    "bend": Bend,
     "scorer": Scorer,
     "earlier score": EarlierScore,
     "level effects": LevelEffects,

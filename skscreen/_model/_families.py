@@ -9,6 +9,7 @@ from scipy import special
 
 from .._validation import Array
 from ..distributions import Beta, Discrete, Distribution, Normal, SharedDiscrete
+from ._links import top_of
 
 FAMILIES = ("auto", "empirical", "beta", "normal", "bernoulli")
 
@@ -44,12 +45,16 @@ class Family:
     name: str
     bounded: bool
     shapes: Shapes | None = None
+    ceiling: float = 1.0  # at which they level off
 
     def build(
         self, mean: Array, std: Array, group: Array, zero: Array | float, one: Array | float
     ) -> Distribution:
         """Return the distribution in utility: a result of 0 is worth `zero`, and 1 `one`."""
-        span = one - zero
+        span, estimate = one - zero, mean
+        if self.ceiling < 1:
+            top = top_of(mean, self.ceiling)
+            mean, std, span, one = mean / top, std / top, span * top, zero + span * top
         if self.name == "normal":
             return Normal(zero + span * mean, np.abs(span) * std)
         if self.name == "beta":
@@ -62,7 +67,7 @@ class Family:
             return Discrete(values, np.column_stack([1 - mean, mean]))
         assert self.shapes is not None
         tables = self.shapes.tables
-        table = self.shapes.table_of(mean, group)
+        table = self.shapes.table_of(estimate, group)
         scale = std
         if self.bounded:
             tables, table, scale = _within_bounds(tables, table, mean, std)

@@ -13,6 +13,7 @@ from .._validation import Array
 
 _SMOOTHING = 0.01  # of a prediction toward the mean, which keeps 0 and 1 finite
 _NEVER = 1e-9  # stands in for a mean of 0, whose logarithm is infinite
+_HEADROOM = 0.05  # of an estimate, by which a result may pass it even at a ceiling
 _FURTHEST = 25  # a score beyond this would round a chance to 1, which has no variance
 
 
@@ -43,8 +44,10 @@ class Link(Enum):
         score = np.clip(score, -_FURTHEST, _FURTHEST)
         return special.expit(score) if self is Link.LOGIT else np.exp(score)
 
-    def variance(self, mean: Array) -> Array:
+    def variance(self, mean: Array, ceiling: float = 1.0) -> Array:
         """Return the variance that goes with a mean, up to a constant."""
+        if ceiling < 1:
+            return mean * (top_of(mean, ceiling) - mean)
         if self is Link.IDENTITY:
             return np.ones_like(mean)
         return mean * (1 - mean) if self is Link.LOGIT else mean
@@ -69,3 +72,8 @@ class Scale:
     def to_y(self, estimate: Any) -> Any:
         """Return to y's own units."""
         return self.origin + self.unit * estimate
+
+
+def top_of(mean: Array, ceiling: float) -> Array:
+    """Return the best result that each can have, where chances level off at a ceiling."""
+    return np.clip(mean + _HEADROOM * mean, ceiling, 1)

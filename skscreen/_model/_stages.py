@@ -16,19 +16,34 @@ Scoring = Callable[[Link, Inputs | Changed], Array]
 
 
 @dataclass(frozen=True)
+class Bend:
+    """A rising function of a score, which is straight between these points."""
+
+    scores: Array
+    values: Array
+
+    @property
+    def slopes(self) -> Array:
+        """Those of its straight pieces."""
+        return np.diff(self.values) / np.diff(self.scores)
+
+
+@dataclass(frozen=True)
 class Calibration:
-    """``(1 + trend[g]) * base + level[g] + slope[g] * (scores - centre) @ blend``."""
+    """``(1 + trend[g]) * base + level[g] + slope[g] * (scores - centre) @ blend``, then bent."""
 
     level: Array
     slope: Array
     trend: Array
     centre: Array
     blend: Array
+    bend: Bend | None = None
 
     def __call__(self, scores: Array, group: Array, base: Array | float = 0.0) -> Array:
         """Return the calibrated score."""
         signal = ((scores - self.centre) * self.blend).sum(axis=1)
-        return (1 + self.trend[group]) * base + self.level[group] + self.slope[group] * signal
+        score = (1 + self.trend[group]) * base + self.level[group] + self.slope[group] * signal
+        return score if self.bend is None else np.interp(score, self.bend.scores, self.bend.values)
 
     def of_those_used(self) -> Calibration:
         """Leave out the scores that have no share."""
@@ -87,6 +102,7 @@ class Spread:
     link: Link
     level: Array
     stage: Stage | None
+    ceiling: float = 1.0  # at which chances level off
 
     def __call__(self, inputs: Inputs | Changed, group: Array, score: Array) -> Array:
         """Return the standard deviation, given the pre-screening score."""
@@ -100,4 +116,4 @@ class Spread:
         relative = self.level[group] * np.exp(log_factor)
         if self.link is Link.LOGIT:
             relative = np.minimum(relative, 1)
-        return np.sqrt(relative * self.link.variance(self.link.inverse(score)))
+        return np.sqrt(relative * self.link.variance(self.link.inverse(score), self.ceiling))

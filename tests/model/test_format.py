@@ -86,7 +86,8 @@ def stage_of(stage, columns, levels, g, base):
         blend * (score_of(scorer, stage.link, columns, levels) - centre)
         for scorer, centre, blend in zip(stage.scorers, c.centre, c.blend, strict=True)
     )
-    return (1 + c.trend[g]) * base + c.level[g] + c.slope[g] * signal
+    score = (1 + c.trend[g]) * base + c.level[g] + c.slope[g] * signal
+    return np.interp(score, c.bend.scores, c.bend.values) if getattr(c, "bend", None) else score
 
 
 def estimates(model, table, labels):

@@ -17,7 +17,7 @@ from .._pilot import Sample
 from ._glm import Fit, GroupTerms, Terms, fit_glm
 
 # Prior standard deviations of the coefficients.
-_FREE = 100.0  # of the common level, which is not held back
+FREE = 100.0  # of the common level, which is not held back
 # Of the effect of one standard deviation of a score. A few bad outcomes are often separable, and
 # their best fit would call everyone else riskless.
 _EFFECT = 1.0
@@ -74,7 +74,7 @@ class _Regression:
         self.fit = partial(fit_glm, link, sample.y, sample.weight)
         sizes = np.bincount(sample.group, minlength=n_groups)
         self.apart = ((sizes >= ENOUGH_ROWS) & (sizes < len(sample)))[sample.group]
-        self.intercept = Terms(np.ones((len(sample), 1)), np.array([_FREE]))
+        self.intercept = Terms(np.ones((len(sample), 1)), np.array([FREE]))
         self.levels = self.by_group([self.apart], [_LEVEL[link]])
 
     def by_group(self, columns: list[Array], priors: list[float]) -> GroupTerms | None:
@@ -184,7 +184,7 @@ def loss_and_slope(link: Link, score: Array, sample: Sample, *, signed: bool) ->
     if (std := score.std()) < _CONSTANT:
         return Merit(np.inf, 0.0)
     design = np.column_stack([np.ones(len(sample)), (score - score.mean()) / std])
-    terms = Terms(design, np.array([_FREE, _FREE]))
+    terms = Terms(design, np.array([FREE, FREE]))
     fit = fit_glm(link, sample.y, sample.weight, terms, n_positive=int(not signed))
     # Where the noise is unknown, it is the logarithm of the loss that is a likelihood.
     unknown_noise = sample.weight.sum() / 2 * np.log(fit.loss + _CONSTANT)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..._model._stages import Calibration, Scoring, Stage
 from ..._parallel import run_jobs
 from ..._validation import Array
 from .._pilot import Sample
+from ._bending import bend_of
 from ._calibration import Base, Hurdle, calibrate, loss_and_slope, rescaled
 
 # The log loss that each further step of a path must save. With few rows, luck saves as much.
@@ -87,10 +88,20 @@ class CrossFitter:
         hurdle: Hurdle,
         base: Base | None = None,
         check: bool = False,
+        bend_hurdle: float | None = None,
     ) -> CrossFit:
         """Cross-fit the models, and blend them."""
         tried = self.cross_fit(link, models, inputs, sample)
-        return self.blend(link, tried, inputs, sample, hurdle=hurdle, base=base, check=check)
+        return self.blend(
+            link,
+            tried,
+            inputs,
+            sample,
+            hurdle=hurdle,
+            base=base,
+            check=check,
+            bend_hurdle=bend_hurdle,
+        )
 
     def cross_fit(
         self, link: Link, models: list[Learner], inputs: Inputs, sample: Sample
@@ -115,6 +126,7 @@ class CrossFitter:
         hurdle: Hurdle,
         base: Base | None,
         check: bool,
+        bend_hurdle: float | None,
     ) -> CrossFit:
         """Blend the out-of-fold scores, and refit on every row the models that have a share."""
         if len(sample) < ENOUGH_ROWS:  # they give a mean and a spread, but no more
@@ -129,7 +141,12 @@ class CrossFitter:
             found = calibrate(
                 link, scores[rows] * slopes, linear, sample[rows], self.n_groups, hurdle, earlier
             )
-            return rescaled(found, slopes)
+            found = rescaled(found, slopes)
+            # Scores that failed their hurdle get no second chance through a bend.
+            if bend_hurdle is None or (bend_hurdle and not found.blend.any()):
+                return found
+            straight = found(scores[rows], sample.group[rows], offset[rows])
+            return replace(found, bend=bend_of(link, straight, sample[rows], bend_hurdle))
 
         calibration = calibrated_on(slice(None))
         score = calibration(scores, sample.group, offset)
