@@ -1,15 +1,17 @@
 """How often promises hold, when the pilot and the pool are both drawn again.
 
-Run ``python -m benchmarks.promises [simulated] [real]``. ``--help`` lists the options.
+Run ``python -m benchmarks.promises [simulated] [real] [survey]``. ``--help`` lists the options.
 """
 
 import argparse
 import warnings
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import special
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, Ridge
 
@@ -20,13 +22,26 @@ from skscreen._allocator._estimator import trial_of
 from skscreen._results import solve_quietly
 
 POOL, LARGE, LEVEL = 2_000, 8_000, 0.9
-SIMULATED = [("common", 300), ("rare", 1_000), ("long tail", 1_000), ("small group", 3_000)]
+SIMULATED = [
+    ("common", 300),
+    ("rare", 1_000),
+    ("long tail", 1_000),
+    ("small group", 3_000),
+    ("villages", 1_500),
+    ("many zeros", 1_000),
+    ("levels off", 2_000),
+]
 REAL = [("club", 1_000), ("default", 600), ("hmda", 300), ("vietnam", 2_000)]
+POVERTY_LINE = 320
+REGISTER = ["province", "district", "ea", "hhsize", "hhage", "hhmale", "hhmarried", "age04"]
+REGISTER += ["eschild", "jschild", "sschild", "depratio"]
 UNFUNDED, NOISE = 0.4, 1.5  # the share that an earlier score turned down, and its error
 TARGETS = {
-    "floor met": (0.86, 0.97),
-    "bad rate met": (0.86, 0.97),
+    "floor met": (0.86, 0.96),
+    "bad rate met": (0.86, 0.96),
     "covered": (0.85, 0.95),
+    "group covered": (0.85, 0.95),
+    "plan promise": (0.95, 1.05),
     "earned covered": (0.9, None),
     "no_screening covered": (0.9, None),
     "gain covered": (0.9, None),
@@ -55,8 +70,11 @@ def judge_promises(allocator, pool, worth, group, floor=None, bad_rate=None):
     plan, funded = carried_out()
     low, high = plan.utility_interval(LEVEL)
     found = {"covered": low <= funded @ worth <= high, "too high": funded @ worth < low}
+    found |= {"plan promise": plan.expected_utility, "plan got": funded @ worth}
     low, high = plan.utility_interval(LEVEL, group)
     found["group covered"] = low <= funded @ (worth * members) <= high
+    found["group width"] = (high - low) / (2 * special.ndtri((1 + LEVEL) / 2))
+    found["group miss"] = funded @ (worth * members) - np.mean(plan.utility_interval(0.5, group))
 
     floor = floor or plan.summary().loc[group, "utility"]
     for name, confidence in (("plain floor", None), ("floor", LEVEL)):
@@ -70,7 +88,7 @@ def judge_promises(allocator, pool, worth, group, floor=None, bad_rate=None):
     if bad_rate:
         with suppress(InfeasibleError):
             funded = carried_out(BadRate(bad_rate, confidence=LEVEL))[1]
-            found["bad rate met"] = np.mean(worth[funded] < 0) <= bad_rate
+            found["bad rate met"] = np.mean(worth[funded] <= 0) <= bad_rate
     return found
 
 
@@ -133,6 +151,38 @@ def real(name, size, seed, learner, without=()):
     return found
 
 
+def survey(path, villages, seed, learner, without=()):
+    """Draw whole villages of the Indonesian survey for a pilot, and twice as many for a pool."""
+    X = pd.read_csv(path)
+    poor = (X.pop("consumption") < POVERTY_LINE) * 1
+    place = X["ea"].map(
+        dict(
+            zip(
+                X["ea"].unique(),
+                np.random.default_rng(seed).permutation(X["ea"].nunique()),
+                strict=True,
+            )
+        )
+    )
+    pilot, pool = place < villages, (place >= villages) & (place < 3 * villages)
+    terms = {
+        "budget": 200,
+        "pool_size": 1,
+        "screening_cost": 20,
+        "allocation_cost": 1_000,
+        "utility": (0, 1),
+        "group": "province",
+        "cluster": "ea",
+        "read_as": {"district": "category"},
+        "screening_features": [x for x in X if x not in REGISTER],
+        "solver": "highs",
+        "random_state": 0,
+    }
+    allocator = allocator_for(terms, learner).fit(X[pilot], poor[pilot])
+    group = X["province"].value_counts().index[0]
+    return judge_promises(allocator, X[pool], poor[pool].to_numpy(float), group, bad_rate=0.35)
+
+
 def unless_refused(judge, *arguments):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -155,9 +205,14 @@ def run(part, case, rounds, *options):
     jobs = (delayed(unless_refused)(part, *case, seed, *options) for seed in range(rounds))
     found = pd.DataFrame(filter(None, Parallel(-1)(jobs)), dtype=float)
     print(f"\n{case[0]}, pilots of {case[1]:,}, {len(found)} rounds")
-    for name, column in found.drop(columns="full", errors="ignore").items():
+    spread = np.sqrt((found.pop("group width") ** 2).mean()) / found.pop("group miss").std()
+    report("the group's stated spread over its real one", spread, at_most=1.1)
+    for name, column in found.drop(columns=["full", "plan got"], errors="ignore").items():
         policy, _, kind = name.rpartition(" ")
-        over = {"earn": "full", "promise": f"{policy} earn"}.get(kind)
+        over = {
+            "earn": "full",
+            "promise": "plan got" if policy == "plan" else f"{policy} earn",
+        }.get(kind)
         value, error = ratio(column, found[over]) if over else (column.mean(), column.sem())
         least, most = TARGETS.get(name, (None, None)) if part is simulated else (None, None)
         label = f"{name} ({column.count()} rounds, se {error:.3f})"
@@ -172,7 +227,9 @@ if __name__ == "__main__":
     parser.add_argument("--learner", choices=["linear", "default"], default="linear")
     parser.add_argument("--without", choices=["evaluate", "gaps"], action="append", default=[])
     parser.add_argument("--only", action="append", metavar="WORLD_OR_TASK")
+    parser.add_argument("--data", type=Path, default=Path(), help="holds indonesia.csv.gz")
     arguments = parser.parse_args()
+    parts["survey"] = survey, [(arguments.data / "indonesia.csv.gz", 100)]
     print_machine()
     for part, cases in map(parts.get, arguments.parts):
         for name, size in cases:

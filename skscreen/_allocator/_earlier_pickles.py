@@ -80,6 +80,7 @@ def migrated(fitted: Any) -> Model:
         labels=fitted.labels,
         sizes=fitted.sizes,
         mark=mark_of(old.held_out, old.schema.roles),
+        is_of_0_2=True,
     )
 
 

@@ -75,6 +75,9 @@ class ScreeningAllocator(ModelHolder):
     applicant_id : str or int, optional
         The column that says who a row is. It is never a feature. Pilot rows that share it stay in
         one fold. It labels a plan's rows, and screening results are matched by it.
+    cluster : str or int, optional
+        The column of the village, employer or branch whose members fare alike. It is no feature.
+        Its rows stay in one fold, and intervals allow for it in the pilot and in the pool.
     read_as : dict, optional
         Overrules how columns are read: ``"number"``, ``"category"``, ``"choices"`` for lists of
         ticked answers, ``"date"``, a date format such as ``"%d/%m/%Y"``, a number format
@@ -160,6 +163,7 @@ class ScreeningAllocator(ModelHolder):
         screening_features: Any = None,
         ignore_features: Any = None,
         applicant_id: str | int | None = None,
+        cluster: str | int | None = None,
         read_as: dict[Any, Any] | None = None,
         constraints: Sequence[Constraint] = (),
         pool_size: float | None = None,
@@ -188,6 +192,7 @@ class ScreeningAllocator(ModelHolder):
         self.screening_features = screening_features
         self.ignore_features = ignore_features
         self.applicant_id = applicant_id
+        self.cluster = cluster
         self.read_as = read_as
         self.constraints = constraints
         self.pool_size = pool_size

@@ -43,6 +43,7 @@ def fit(
         ignore_features=parameters.ignore_features,
         group=parameters.group,
         applicant_id=parameters.applicant_id,
+        cluster=parameters.cluster,
         mandates=parameters.mandates,
     )
     group, pilots = _terms.read_groups(table, roles.groups)
@@ -65,7 +66,7 @@ def fit(
             "funding_chance needs screening_features. Without those, y is the result of screening, "
             "which does not depend on funding. To weigh the rows, pass sample_weight."
         )
-    cluster = read_clusters(table, ids, groups)
+    cluster = read_clusters(table, ids, groups, roles.cluster)
 
     pilot = Pilot(
         frame=table.frame,

@@ -27,7 +27,7 @@ def storable(given: dict[str, Any], parameters: Parameters, model: Model) -> dic
                 "list it in ignore_features unless the model should learn from it."
             )
     stored, roles = {x.name: given[x.name] for x in fields(Parameters)}, model.roles
-    ignored = [name for name in roles.hidden if name != roles.applicant_id]
+    ignored = [name for name in roles.hidden if name not in (roles.applicant_id, roles.cluster)]
     for name, columns in (("screening_features", roles.withheld), ("ignore_features", ignored)):
         if callable(stored[name]):
             stored[name] = [_key(column, roles.columns) for column in columns]

@@ -64,6 +64,7 @@ class Parameters:
     screening_features: Any
     ignore_features: Any
     applicant_id: str | int | None
+    cluster: str | int | None
     read_as: Any
     constraints: tuple[Constraint, ...]
     pool_size: float | None

@@ -16,6 +16,7 @@ from .._problem._base import fitted_to, rows_of
 from .._problem._problem import pool_terms
 from .._problem._statement import check_mandates
 from .._tables import _terms
+from .._tables._people import read_places
 from .._validation import Array, amount
 from .._warnings import warn
 from ..distributions import Distribution, Normal
@@ -160,7 +161,12 @@ def _evidence(read: Read) -> Evidence:
     pool, on_file = read.table, np.zeros(len(read.pool), dtype=bool)
     if read.on_file is not None:
         on_file[read.on_file.positions] = True
-    model, number = pool.model, pool.groups.numbers
+    model, number, column = pool.model, pool.groups.numbers, pool.roles.cluster
+    if column is not None and column not in pool.table:
+        raise ValueError(
+            f"The pool lacks the cluster column {column!r}, which a plan's intervals need. Add it, "
+            "with the pool's own labels."
+        )
     renumbered = np.array([number.get(label, -1) for label in pool.model.labels.values])
     slope = np.asarray(pool.worth.slope)
     slope = slope[:1] if slope.ndim and is_repeated(slope) else slope
@@ -171,4 +177,6 @@ def _evidence(read: Read) -> Evidence:
         slope=np.broadcast_to(slope * model.scale.unit, len(pool)),
         on_file=on_file,
         is_chance=model.scale.link is Link.LOGIT,
+        is_of_0_2=model.is_of_0_2,
+        cluster=None if column is None else read_places(pool.table, column),
     )

@@ -78,6 +78,7 @@ class Model:
     labels: Labels  # of the pilot's groups
     sizes: Array  # their numbers of rows
     mark: str  # a digest, by which a rule knows this fit
+    is_of_0_2: bool = False  # whether that release fitted it
 
     @property
     def roles(self) -> Roles:

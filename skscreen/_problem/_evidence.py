@@ -53,11 +53,17 @@ class Evidence:
     slope: Array  # what one unit of that scale is worth to each applicant
     on_file: Array  # whether the estimate already rests on the screening columns
     is_chance: bool  # whether that scale is a chance
+    cluster: Array | None = None  # of each applicant, where they fare alike as the pilot's did
     regrouped: bool = False  # whether the pool has groups of a kind that the pilot does not know
+    is_of_0_2: bool = False  # a fit of that release keeps the intervals that it gave, for audits
     pilot_scale: float = 1.0  # to reckon as if the pilot were so many times as large
     pool_scale: float = 1.0  # likewise for the pool, where a fold stands for a larger one
 
     BY_ROW: ClassVar[tuple[str, ...]] = ("estimate", "slope", "on_file")
+
+    def by_row(self) -> dict[str, Array]:
+        """Return the fields that have an entry for each applicant."""
+        return {x: own for x in (*self.BY_ROW, "cluster") if (own := getattr(self, x)) is not None}
 
     def calibrated_in(self, rows: Array | slice, part: Array) -> Array:
         """Return the pilot's group in which each of some rows was calibrated, given their own."""

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -117,7 +118,7 @@ class Statement:
         part = np.r_[self.pool.part, len(self.groups) + np.arange(len(new))]
         pool = replace(self.pool[rows], weight=np.r_[self.pool.weight, nothing], part=part)
         if evidence is not None:
-            by_row = {name: getattr(evidence, name)[rows] for name in evidence.BY_ROW}
+            by_row: dict[str, Any] = {name: x[rows] for name, x in evidence.by_row().items()}
             evidence = replace(evidence, learned_in=np.r_[evidence.learned_in, nothing], **by_row)
         groups = Groups.of([*self.groups.labels, *new], self.groups.columns, pool)
         index = pd.RangeIndex(len(rows))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._problem import PilotRecord, Pool
+from .._problem import Evidence, PilotRecord, Pool
 from .._tolerances import ROUNDING, TINY
 from .._validation import Array
 from ._error import Error
@@ -49,9 +49,15 @@ def luck_by_residuals(stand_ins: StandIns, slope: Array) -> Error:
     return Error(0, squares.amount @ residual**2, cubes.amount @ residual**3)
 
 
-def model_error(stand_ins: StandIns, slope: Array, whole: PilotRecord) -> ModelError:
-    """Judge the estimates of those funded by their stand-ins. `whole` is the entire pilot."""
-    placed, pilot = stand_ins.place(slope), stand_ins.pilot
+def model_error(
+    stand_ins: StandIns, slope: Array, evidence: Evidence, *, of_a_rate: bool
+) -> ModelError:
+    """Judge the estimates of those funded by their stand-ins.
+
+    A rate's margin moves the cutoff until the stand-ins pass, which selects their luck. So there
+    they can count only against the estimates, and the estimates do not steady them.
+    """
+    placed, pilot, whole = stand_ins.place(slope), stand_ins.pilot, evidence.pilot
     seen = whole[~np.isnan(whole.outcome)]
     usual = float(np.average((seen.outcome - seen.before) ** 2, weights=seen.weight))
     guess = Error(variance=usual * placed.unfamiliar**2 / _WORTH_OF_A_GUESS)
@@ -61,10 +67,39 @@ def model_error(stand_ins: StandIns, slope: Array, whole: PilotRecord) -> ModelE
         )
     if not placed.amount.any():
         return ModelError(guess)
-    if np.isin(seen.outcome, (0, 1)).all():
-        error, noise = _of_events(placed, pilot)
-        return ModelError(error + guess, noise)
-    return ModelError(_of_amounts(placed, pilot, seen) + guess)
+    is_chance = bool(np.isin(seen.outcome, (0, 1)).all())
+    is_plain = evidence.is_of_0_2 or (is_chance and of_a_rate)
+    steady = 1.0 if is_plain else _steadied(placed, pilot, is_chance=is_chance)
+    if not is_chance:
+        return ModelError(_of_amounts(placed, pilot, seen, steady) + guess)
+    error, noise = _of_events(placed, pilot, steady)
+    if of_a_rate and not evidence.is_of_0_2:
+        residual = placed.amount @ (pilot.outcome[placed.row] - placed.estimate)
+        error += Error(mean=-_correction(max(residual, 0)).mean)
+    return ModelError(error + guess, noise)
+
+
+def _steadied(placed: Placed, pilot: PilotRecord, *, is_chance: bool) -> float:
+    """Return the variance of the corrected estimate, over that of the stand-ins' outcomes alone.
+
+    The estimates rest on a curve through all of the group's rows. What a parabola cannot explain
+    of who stands in comes in through the correction, at half its size.
+    """
+    seen = ~np.isnan(pilot.outcome)
+    x = np.where(np.isnan(pilot.after), pilot.before, pilot.after)[seen]
+    amount = np.bincount(placed.row, placed.amount, len(pilot))[seen]
+    noise = np.ones(len(x))
+    if is_chance:
+        x = np.clip(x, ROUNDING, 1 - ROUNDING)
+        x, noise = special.logit(x), x * (1 - x)
+    root = np.sqrt(noise * pilot.weight[seen])
+    curve = np.vander(x - x.mean(), 3)
+    fitted = (
+        curve
+        @ np.linalg.lstsq(curve * root[:, None], amount / pilot.weight[seen] * root, rcond=None)[0]
+    )
+    halfway = (amount + fitted * pilot.weight[seen]) / 2
+    return float(min(noise @ halfway**2 / (noise @ amount**2 + TINY), 1))
 
 
 def _for_a_reason(amount: float, seen: PilotRecord, share: float) -> Error:
@@ -80,7 +115,7 @@ def _for_a_reason(amount: float, seen: PilotRecord, share: float) -> Error:
     return Error(loss / 2, loss**2 / 12)
 
 
-def _of_events(placed: Placed, pilot: PilotRecord) -> ModelError:
+def _of_events(placed: Placed, pilot: PilotRecord, steady: float) -> ModelError:
     """Add half a row of each outcome, as Jeffreys' prior does: seeing no loss proves little."""
     amount, outcome = placed.amount, pilot.outcome[placed.row]
     size = np.abs(amount)
@@ -103,16 +138,16 @@ def _of_events(placed: Placed, pilot: PilotRecord) -> ModelError:
     third = 2 * amount**3 @ (corrected * (1 - corrected) * (1 - 2 * corrected))
     prior = amount.sum() * (found - size @ outcome / size.sum())
     error = _correction(residual.sum()) + Error(
-        prior, alike * variance(corrected), alike**2 * third
+        prior, steady * alike * variance(corrected), steady**1.5 * alike**2 * third
     )
     return ModelError(error, variance(corrected) / variance(chance))
 
 
-def _of_amounts(placed: Placed, pilot: PilotRecord, seen: PilotRecord) -> Error:
+def _of_amounts(placed: Placed, pilot: PilotRecord, seen: PilotRecord, steady: float) -> Error:
     """Add half a row of the whole pilot's best and worst surprise: a long tail is seldom seen."""
     amount, residual = placed.amount, pilot.outcome[placed.row] - placed.estimate
     size = np.abs(amount)
-    centred = amount * (residual - size @ residual / size.sum())
+    centred = np.sqrt(steady) * amount * (residual - size @ residual / size.sum())
     found = Error(
         0, _by_cluster(placed, pilot, centred, 2), 2 * _by_cluster(placed, pilot, centred, 3)
     )

@@ -14,6 +14,7 @@ from .._problem import Amounts, Pool, Solution, Statement
 from .._problem._rows import total_of
 from .._tolerances import GAP, TINY
 from .._validation import Array
+from ._clusters import more_in_outcomes, more_in_results
 from ._error import Error
 from ._funding import Funding
 from ._outcomes import luck_by_chances, luck_by_residuals, model_error
@@ -32,6 +33,7 @@ class Prospect(NamedTuple):
     error: Error  # what the outcomes then add
     per: float  # what one unit of the row's margin comes to
     rounding: float
+    is_of_nobody: bool  # whether it is a rate, and is "met" by funding nobody
 
     def chance(self, margin: float) -> float:
         """Return the chance that the stated bound is met, given the margin in the aim."""
@@ -61,6 +63,7 @@ class _Part(NamedTuple):
     calibrated_in: Array | None  # the pilot's groups that they were calibrated in
     funding: Funding
     stand_ins: StandIns | None
+    cluster: Array | None = None
 
 
 class Outlook:
@@ -95,8 +98,9 @@ class Outlook:
         part = self._part(members)
         error = self._of_outcomes(rates, part)
         if self.results is not None:
-            factor = self._results_factor(part)
-            error += Error(variance=self.results.variance(self.results.effect(rates), factor))
+            effect = self.results.effect(rates)
+            factor = self._results_factor(part, effect)
+            error += Error(variance=self.results.variance(effect, factor))
             error += self.results.friction(members, factor)
         return error.quantile(np.array([1 - confidence, 1 + confidence]) / 2)
 
@@ -110,7 +114,10 @@ class Outlook:
 
         def runs(effect: Amounts) -> Array:
             assert results is not None
-            return slack + np.sqrt(results.variance(effect, self._results_factor(part))) * _NORMAL
+            return (
+                slack
+                + np.sqrt(results.variance(effect, self._results_factor(part, effect))) * _NORMAL
+            )
 
         free = most = np.array([slack])
         if results is not None:
@@ -123,7 +130,8 @@ class Outlook:
             most = reach.gain + runs(reach.effect)
         per = total_of(row.per, self.totals) if row.per else 1.0
         rounding = GAP * float(abs(self.totals).worth(abs(rates)).sum()) + TINY
-        return Prospect(free, most, self._of_outcomes(rates, part), per, rounding)
+        error = self._of_outcomes(rates, part, of_a_rate=bool(row.per))
+        return Prospect(free, most, error, per, rounding, bool(row.per) and not per > rounding)
 
     def chances(self) -> Array:
         """Return the chance of each promise among the limits, and NaN for the other rows."""
@@ -162,9 +170,10 @@ class Outlook:
             return _Part(members, pool, size, None, funding, None)
         stand_ins = StandIns(evidence, members, rows, pool, funding)
         calibrated_in = evidence.calibrated_in(rows, members)
-        return _Part(members, pool, size, calibrated_in, funding, stand_ins)
+        cluster = None if evidence.cluster is None else evidence.cluster[rows]
+        return _Part(members, pool, size, calibrated_in, funding, stand_ins, cluster)
 
-    def _of_outcomes(self, rates: Amounts, part: _Part) -> Error:
+    def _of_outcomes(self, rates: Amounts, part: _Part, *, of_a_rate: bool = False) -> Error:
         """Return what the outcomes add to the estimated totals, at some rates."""
         evidence = self.statement.evidence
         stand_ins = part.stand_ins
@@ -174,14 +183,25 @@ class Outlook:
             luck = luck_by_chances(part.pool, part.funding, worth)
         if evidence is None or stand_ins is None:
             return luck
-        model, noise = model_error(stand_ins, worth * stand_ins.slope, evidence.pilot)
+        model, noise = model_error(
+            stand_ins, worth * stand_ins.slope, evidence, of_a_rate=of_a_rate
+        )
         if evidence.is_chance and part.pool.outcomes is not None:
             luck = Error(0, noise * luck.variance, noise * luck.third)
         else:
             luck = luck_by_residuals(stand_ins, worth * stand_ins.slope)
+        if part.cluster is not None:
+            more = more_in_outcomes(
+                evidence.pilot,
+                part.pool.weight,
+                part.funding,
+                worth * stand_ins.slope,
+                part.cluster,
+            )
+            luck = Error(0, more * luck.variance, more**2 * luck.third)
         return luck.averaged_over(evidence.pool_scale) + model.averaged_over(evidence.pilot_scale)
 
-    def _results_factor(self, part: _Part) -> float:
+    def _results_factor(self, part: _Part, effect: Amounts) -> float:
         """Return how many times the results' own luck it takes to cover that of the pilot's too."""
         if (evidence := self.statement.evidence) is None or part.calibrated_in is None:
             return 1.0
@@ -190,4 +210,8 @@ class Outlook:
         alike = screened & np.isin(pilot.learned_in, part.calibrated_in)
         weight = pilot.weight[alike if alike.any() else screened]
         ratio = part.size * (weight @ weight) / weight.sum() ** 2
-        return float(1 / evidence.pool_scale + ratio / evidence.pilot_scale)
+        in_pool = in_pilot = 1.0
+        if evidence.cluster is not None and self.results is not None:
+            shocks = self.results.by_applicant(effect)
+            in_pool, in_pilot = more_in_results(pilot[screened], shocks, evidence.cluster)
+        return float(in_pool / evidence.pool_scale + in_pilot * ratio / evidence.pilot_scale)

@@ -89,6 +89,11 @@ class ResultsLuck:
         covariance = self._covariance(factor)
         return float(max(np.einsum("ag,abg,bg", effect.array, covariance, effect.array), 0))
 
+    def by_applicant(self, effect: Amounts) -> Array:
+        """Return what each part of each one's luck adds to such a total, per standard deviation."""
+        shocks = _shocks_of_results(self.pool, self.funding, self.screen)
+        return np.array([(x.array * effect.array[:, self.pool.part]).sum(axis=0) for x in shocks])
+
     def friction(self, members: Array, factor: float) -> Error:
         """Return what a hard cap costs some groups beyond the first order.
 

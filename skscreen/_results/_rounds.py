@@ -113,7 +113,7 @@ def with_margins(
         for i, confidence in new.items():
             # As if the row were kept at its aim. What cannot be had is a shortfall, and no margin.
             prospect = outlook.prospect(i)._replace(most=np.zeros(1))
-            if prospect.per > prospect.rounding:
+            if not prospect.is_of_nobody:
                 margins[i] = max(margins[i], prospect.margin_for(confidence))
     return replace(statement, margins=margins)
 

@@ -95,7 +95,7 @@ def _stored_statement(statement: Statement) -> tuple[dict[str, Any], dict[str, A
     if statement.fingerprint is not None:
         by_row["fingerprint"] = statement.fingerprint
     if (evidence := statement.evidence) is not None:
-        by_row |= {f"evidence_{name}": getattr(evidence, name) for name in Evidence.BY_ROW}
+        by_row |= {f"evidence_{name}": x for name, x in evidence.by_row().items()}
     arrays = {name: array[:1] if is_repeated(array) else array for name, array in by_row.items()}
     arrays |= {f"distribution_{name}": array for name, array in shared.items()}
     if evidence is not None:
@@ -113,7 +113,13 @@ def _stored_statement(statement: Statement) -> tuple[dict[str, Any], dict[str, A
         "watched": statement.watched,
         "has_utility": pool.outcomes is not None,
         "has_fingerprint": statement.fingerprint is not None,
-        "evidence": evidence and {"is_chance": evidence.is_chance, "regrouped": evidence.regrouped},
+        "evidence": evidence
+        and {
+            "is_chance": evidence.is_chance,
+            "regrouped": evidence.regrouped,
+            "is_of_0_2": evidence.is_of_0_2,
+            "has_cluster": evidence.cluster is not None,
+        },
         "margins": None if statement.margins is None else statement.margins.tolist(),
         "constraints": list(map(stored_form, statement.constraints)),
         "index": encode_index(statement.index, "index", arrays),
@@ -278,8 +284,19 @@ def _evidence(archive: Archive, n_groups: int) -> Evidence:
     )
     archive.allow(max(pilot.cluster.max(), pilot.learned_in.max()), "pilot rows")
     by_row: dict[str, Any] = {x: _by_row(archive, f"evidence_{x}") for x in Evidence.BY_ROW}
+    if flags.get("has_cluster"):
+        by_row["cluster"] = cluster = _by_row(archive, "evidence_cluster")
+        _require(
+            cluster.dtype.kind == "i" and 0 <= cluster.min() <= cluster.max() < len(cluster),
+            "its clusters are not numbered from 0",
+        )
     return Evidence(
-        pilot, learned_in, is_chance=bool(flags["is_chance"]), regrouped=regrouped, **by_row
+        pilot,
+        learned_in,
+        is_chance=bool(flags["is_chance"]),
+        regrouped=regrouped,
+        is_of_0_2=bool(flags.get("is_of_0_2", True)),
+        **by_row,
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import secrets
 from collections.abc import Hashable, Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -71,9 +72,24 @@ def _keyed_hashes(ids: pd.Index) -> Array:
     return np.unique(pd.util.hash_array(texts, hash_key=_KEY))
 
 
-def read_clusters(table: Table, ids: pd.Index | None, groups: Any) -> Array | None:
+def read_places(table: Table, column: Hashable) -> Array:
+    """Return a number for each row's village, employer or branch."""
+    cells = table.sheet[column]
+    if not (filled := is_filled(cells)).all():
+        raise ValueError(
+            f"The cluster column {column!r} is empty in {(~filled).sum():,} row(s), first in row "
+            f"{filled.argmin()}. Give each such row a label of its own."
+        )
+    return factorize(cells)[0]
+
+
+def read_clusters(
+    table: Table, ids: pd.Index | None, groups: Any, cluster: Hashable
+) -> Array | None:
     """Return a number for each set of rows that must stay in one fold; None if each is alone."""
     links = [] if ids is None else [factorize(ids)[0]]
+    if cluster is not None:
+        links.append(read_places(table, cluster))
     if groups is not None:
         groups = by_id(groups, table.index, ids, "groups")
         check_order(groups, table.index, "groups", "X")
@@ -84,10 +100,12 @@ def read_clusters(table: Table, ids: pd.Index | None, groups: Any) -> Array | No
             raise ValueError(
                 f"groups is missing in row {links[-1].argmin()}. Give each such row its own label."
             )
-    if len(links) < 2:
-        return links[0] if links else None
-    # One who moved from one household to another ties the two together.
-    person, household, n = *links, len(table)
+    return reduce(_joined, links) if links else None
+
+
+def _joined(person: Array, household: Array) -> Array:
+    """One who moved from one household to another ties the two together."""
+    n = len(person)
     graph = sparse.coo_array((np.ones(n), (person, n + household)), shape=(2 * n, 2 * n))
     return pd.factorize(sparse.csgraph.connected_components(graph)[1][person])[0]
 
@@ -116,8 +134,9 @@ def split_rows(cv: Any, X: pd.DataFrame, y: Array, cluster: Array | None) -> lis
         return splits
     if not hasattr(cv, "split") or isinstance(cv, PredefinedSplit):
         raise ValueError(
-            "cv puts rows that share an applicant_id or a label in groups into different folds, so "
-            "the model would be tested on people whom it has seen. Pass a number of folds."
+            "cv puts rows that share an applicant_id, a cluster or a label in groups into "
+            "different folds, so the model would be tested on people whom it has seen. Pass a "
+            "number of folds."
         )
     _, first = np.unique(cluster, return_index=True)
     first.sort()
@@ -155,7 +174,7 @@ def repeated_people(schema: Schema, rows: Rows) -> Iterator[str]:
             f"About {share:.0%} of the pilot's rows have a twin that agrees with them far beyond "
             "chance, as if the same people came back. A model would be tested on people whom it "
             "has seen, and promise too much. Name the column that says who a row is in "
-            "applicant_id, or pass households to fit as groups."
+            "applicant_id, or the one of households in cluster."
         )
 
 

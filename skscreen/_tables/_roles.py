@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Roles:
     withheld: list[Hashable]  # all that screening adds, ignored or not
     groups: list[Hashable]
     applicant_id: Hashable
+    # Saved rules know a fit by a digest of this repr, which in 0.2.0 had no cluster.
+    cluster: Hashable = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -35,6 +37,7 @@ class Roles:
         ignore_features: Any,
         group: Any,
         applicant_id: Any,
+        cluster: Any,
         mandates: Mapping[str, Any],
     ) -> Roles:
         """Resolve the allocator's parameters against the pilot."""
@@ -47,12 +50,14 @@ class Roles:
         groups = list(dict.fromkeys(known_column(table, key, "group", withheld) for key in keys))
         if applicant_id is not None:
             applicant_id = known_column(table, applicant_id, "applicant_id", withheld)
+        if cluster is not None:
+            cluster = known_column(table, cluster, "cluster", withheld)
 
         for name, key in mandates.items():
             if isinstance(key, int) or (isinstance(key, str) and key in table):
                 ignored = [*ignored, known_column(table, key, name, withheld)]
         columns = list(table.frame.columns)
-        hidden = {*ignored, applicant_id}
+        hidden = {*ignored, applicant_id, cluster}
         later = set(withheld)
         features = [name for name in columns if name not in hidden]
         revealed = [name for name in features if name in later]
@@ -70,6 +75,7 @@ class Roles:
             withheld=withheld,
             groups=groups,
             applicant_id=applicant_id,
+            cluster=cluster,
         )
 
     @property
@@ -81,6 +87,8 @@ class Roles:
         """Name a column's role."""
         if name == self.applicant_id:
             return "id"
+        if name == self.cluster:
+            return "cluster"
         return (
             "ignored" if name in self.hidden else "screening" if name in self.withheld else "known"
         )

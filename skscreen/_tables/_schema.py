@@ -76,7 +76,10 @@ class Schema:
                 readings[name] = Category.of(frame[name], exact=True)
             elif name in roles.hidden:
                 # It may be a cost or a utility, whose units are worth checking in a pool.
-                if name != roles.applicant_id and frame[name].dtype.kind in "iuf":
+                if (
+                    name not in (roles.applicant_id, roles.cluster)
+                    and frame[name].dtype.kind in "iuf"
+                ):
                     with contextlib.suppress(ValueError):
                         readings[name] = infer_reading(frame[name])
             elif strict:

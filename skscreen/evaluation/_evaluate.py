@@ -126,7 +126,8 @@ def _judge_of(
         weights = Sampling.read(sample_weight, funding_chance, table, ids, seen)._asdict()
         if funding_chance is None and seen.all():
             del weights["funding_chance"]
-    return Judge(sized, table, y, weights, read_clusters(table, ids, groups))
+    cluster = read_clusters(table, ids, groups, allocators[0].cluster)
+    return Judge(sized, table, y, weights, cluster)
 
 
 def _cross_validated(

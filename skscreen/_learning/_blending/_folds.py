@@ -31,7 +31,7 @@ def deal_folds(n_folds: int, cluster: Array, strata: list[Array], seed: int) -> 
     sizes = np.bincount(cluster)
     if len(sizes) == 1:
         raise ValueError(
-            "Every row of the pilot has the same applicant_id or the same label in groups, so "
+            "Every row of the pilot has the same applicant_id, cluster or label in groups, so "
             "nobody is left to test the model on. Check that column."
         )
     typical = [np.bincount(cluster, stratum) / sizes for stratum in strata]
