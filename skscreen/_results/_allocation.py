@@ -312,6 +312,9 @@ class Allocation(Report):
 
         return _archive.read(path, "allocation", _storage.VERSION, parse)
 
+    def _estimates(self) -> Array:
+        return self._statement.pool.final_estimates(self._rounds.revealed)
+
     def _look_ahead(self) -> Outlook:
         return outlook_after(self._statement, self._rounds)
 

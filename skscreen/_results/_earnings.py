@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._decisions import Choice, Spending, spend
-from .._problem import Amounts, Statement, statement_of
-from .._tolerances import ROUNDING
+from .._problem import Amounts, Row, Statement, statement_of
+from .._tolerances import GAP, ROUNDING
 from .._validation import Array
 from .._warnings import warn
 from ..exceptions import PilotWarning
 from ._plan import Plan, solution_of
 from ._unseen import outcome_factors
 
+_CRIPPLED = 0.75  # of what the caps alone would let a policy earn
+_MISSED = 0.02  # of a floor. A fold's few rows may fall short by less
 _SOME_SILENCE = 0.1  # the share of the screened who may lack a result, beyond those expected to
 
 
@@ -77,6 +80,18 @@ class Trial:
     def without_screening(self) -> Earnings:
         """What the same budget earns when nobody is screened."""
         return self.earnings(np.zeros(len(self.truth)))
+
+    def crippled_by(self) -> list[Row]:
+        """Return the floors and rates that, with no screening, are missed or cost a great deal."""
+        choice, kept = self.without_screening.choice, self.without_screening.spending
+        limits, unit = choice.limits, choice.row_units
+        if limits.is_cap.all() or not len(choice):
+            return []
+        marked = choice.slack(kept.share) < -_MISSED * np.abs(limits.required) - GAP * unit
+        free, worth = spend(replace(choice, limits=limits.caps)), choice.weight * choice.value
+        if kept.share @ worth < _CRIPPLED * (free.share @ worth):
+            marked |= choice.slack(free.share) < -GAP * unit
+        return list(itertools.compress(limits.rows, marked & ~limits.is_cap))
 
     def earnings(self, screen: Array) -> Earnings:
         """Charge for some screening, and spend the rest on what is then known.

@@ -19,6 +19,7 @@ from .._promises import Outlook
 from .._tolerances import CAP, FLOOR
 from .._validation import Array, check_confidence
 from ..distributions._access import tail_at
+from ._errors import errors
 from ._printing import as_html, as_text, number
 
 _FIRST_LIMITS = ("budget", "screening_cap", "utility_floor", "count_floor", "count_cap")
@@ -45,6 +46,10 @@ class Report(ABC):
     @abstractmethod
     def _look_ahead(self) -> Outlook:
         """Work out how things may really turn out."""
+
+    def _estimates(self) -> Array:
+        """Return what is now believed of each applicant."""
+        return self._statement.pool.mean
 
     @cached_property
     def _outlook(self) -> Outlook:
@@ -140,7 +145,9 @@ class Report(ABC):
             apply, also the numbers ``entitled``, ``barred``, ``offered`` (of whom the
             ``allocated`` accept) and ``withdrawn``, and
             ``net_utility``, ``bad_rate``, the cutoff's ``offset`` and the ``penalty``
-            on a bad outcome. Each kind of limit adds its ``_slack`` and
+            on a bad outcome. With ``utility=(if bad, if good)``, ``inclusion_error`` is the share
+            of the funded who are bad, and ``exclusion_error`` that of the good who are not funded.
+            Each kind of limit adds its ``_slack`` and
             ``_price``, as in :meth:`limits`; those of the whole pool repeat on every row,
             and of two of a kind on one group the tighter is shown.
             An allocation adds each floor's ``_shortfall``.
@@ -174,6 +181,8 @@ class Report(ABC):
             columns["entitled"], columns["barred"] = counts.astype(columns["applicants"].dtype)
         if statement.net_of_screening:
             columns["net_utility"] = statement.objective(totals)
+        if pool.outcomes is not None:
+            columns |= errors(*outcome_counts(self))
         if limits.counting(Amount.ALLOCATIONS).any():
             columns["offset"] = self._prices.offset
         if limits.counting(Amount.BAD_OUTCOMES).any():
@@ -227,6 +236,15 @@ class Report(ABC):
 def outlook_of(result: Report) -> Outlook:
     """Unwrap what a plan or an allocation may really bring."""
     return result._outlook
+
+
+def outcome_counts(result: Report) -> Array:
+    """Return each group's expected numbers: the funded, the bad among them, and the good."""
+    pool, totals = result._statement.pool, result._totals
+    assert pool.outcomes is not None
+    good = pool.weight * (1 - pool.outcomes.bad_outcomes(result._estimates(), 1.0))
+    everyone = np.bincount(pool.part, good, len(totals.allocations))
+    return np.array([totals.allocations, totals.bad_outcomes, everyone])
 
 
 def row_values(rows: Sequence[Row], totals: Amounts) -> Array:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import chunks
 from .._parallel import run_jobs
-from .._problem import GroupCount, GroupUtility, Problem, Sense, statement_of
+from .._problem import GroupCount, GroupSpending, GroupUtility, Problem, Sense, statement_of
 from .._problem._groups import describe
 from .._problem._statement import rivals_of_a_target
 from .._results import Plan, solve, solve_quietly
@@ -94,7 +94,7 @@ class Curve:
         {'group_utility': 4000.0, 'utility': 4000.0, 'screened': 8.0, 'allocated': 4.0}
         """
         names = [self.table.columns[0], "utility", "screened", "allocated"]
-        if (plan := _plan_or_none(self._problem)) is None:
+        if (plan := plan_or_none(self._problem)) is None:
             return pd.Series(np.nan, names)
         table = plan.summary()
         own = table.iloc[statement_of(self._problem).groups.select(self.group, "group is")]
@@ -256,6 +256,20 @@ def budget_curve(
     return Curve(_trace(at, values, "budget", n_jobs, verbose), None, at, problem)
 
 
+def scaled_budget_curve(problem: Problem, money: float, factors: Array) -> pd.DataFrame:
+    """Trace a problem that has this much money, with every cap on spending moved in step."""
+    at = partial(_with_more_of_each_budget, problem, money)
+    return _trace(at, money * factors, "budget", None, 0)
+
+
+def _with_more_of_each_budget(problem: Problem, money: float, budget: float) -> Problem:
+    constraints = [
+        replace(x, at_most=x.at_most * budget / money) if isinstance(x, GroupSpending) else x
+        for x in problem.constraints
+    ]
+    return problem.replace(budget=budget, constraints=constraints)
+
+
 def _check_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(
@@ -315,7 +329,8 @@ def _trace_stretch(at: Callable[[float], Problem], points: Array) -> list[dict[s
     return [rows[i] for i in sorted(rows)]
 
 
-def _plan_or_none(problem: Problem) -> Plan | None:
+def plan_or_none(problem: Problem) -> Plan | None:
+    """Solve a variant of a problem, which may have no plan."""
     try:
         return solve_quietly(problem, solver="highs", advise=False)
     except InfeasibleError:
@@ -324,7 +339,7 @@ def _plan_or_none(problem: Problem) -> Plan | None:
 
 def _with_margins(problem: Problem) -> Point:
     """Make a whole plan, since the margins for a confidence depend on whom it funds."""
-    if (plan := _plan_or_none(problem)) is None:
+    if (plan := plan_or_none(problem)) is None:
         return Point()
     screened = plan.screen_proba @ problem.weights
     return Point(plan.expected_utility, plan.expected_cost, screened, plan.budget_price)

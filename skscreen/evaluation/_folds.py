@@ -16,7 +16,7 @@ from .._results import Trial
 from .._tables._table import Table
 from .._validation import Array
 from ..exceptions import InfeasibleError
-from ._influence import Influence, Totals, by_row, influences
+from ._influence import Current, Influence, influences
 from ._unseen_events import Stakes
 from ._unwrap import fit_through, unwrap
 
@@ -28,10 +28,10 @@ class Sums(NamedTuple):
     by_group: Array  # (n_totals, n_groups)
 
     @classmethod
-    def of(cls, trial: Trial) -> Sums:
+    def of(cls, trial: Trial, totals: dict[str, Influence]) -> Sums:
         """Add up a trial."""
         groups, part = trial.statement.groups, trial.statement.pool.part
-        return cls(groups.labels, sum_by(part, len(groups), *by_row(trial)))
+        return cls(groups.labels, sum_by(part, len(groups), *(x.own for x in totals.values())))
 
 
 class Fold(NamedTuple):
@@ -41,8 +41,9 @@ class Fold(NamedTuple):
     group_columns: tuple[Hashable, ...]
     net_of_screening: bool
     sums: Sums
-    influences: Totals[Influence]
+    influences: dict[str, Influence]
     stakes: Stakes
+    crippled_by: list[str]
     on_next: Sums | None  # the same model on the next fold's rows, if it has a plan there
 
 
@@ -55,11 +56,12 @@ class Judge:
     y: Array
     weights: dict[str, Array]  # by the names that `fit` and `score` take
     cluster: Array | None
+    current: Current | None
 
     def prefit(self) -> Fold:
         """Judge the estimator as it is, on every row."""
         rows = np.arange(len(self.table))
-        return _fold(rows, self._trial(self.estimator, rows, may_have_new_groups=False), None)
+        return self._fold(rows, self._trial(self.estimator, rows, may_have_new_groups=False), None)
 
     def fold(self, train: Array, test: Array, next_test: Array | None) -> Fold:
         """Fit a copy on some rows, and judge it on others."""
@@ -70,8 +72,9 @@ class Judge:
         trial, on_next = self._trial(estimator, test, may_have_new_groups=True), None
         if next_test is not None:
             with suppress(InfeasibleError):
-                on_next = Sums.of(self._trial(estimator, next_test, may_have_new_groups=True))
-        return _fold(test, trial, on_next)
+                other = self._trial(estimator, next_test, may_have_new_groups=True)
+                on_next = Sums.of(other, self._totals(other, next_test))
+        return self._fold(test, trial, on_next)
 
     def _trial(self, estimator: Any, rows: Array, *, may_have_new_groups: bool) -> Trial:
         allocator, X = unwrap(estimator, self.table.rows(rows))
@@ -81,14 +84,18 @@ class Judge:
     def _weights(self, rows: Array) -> dict[str, Array]:
         return {name: values[rows] for name, values in self.weights.items()}
 
+    def _totals(self, trial: Trial, rows: Array) -> dict[str, Influence]:
+        return influences(trial, self.current and self.current.among(rows))
 
-def _fold(rows: Array, trial: Trial, on_next: Sums | None) -> Fold:
-    return Fold(
-        rows=np.asarray(rows),
-        group_columns=trial.statement.groups.columns,
-        net_of_screening=trial.statement.net_of_screening,
-        sums=Sums.of(trial),
-        influences=influences(trial),
-        stakes=Stakes.of(trial),
-        on_next=on_next,
-    )
+    def _fold(self, rows: Array, trial: Trial, on_next: Sums | None) -> Fold:
+        totals, limits = self._totals(trial, rows), trial.crippled_by()
+        return Fold(
+            rows=np.asarray(rows),
+            group_columns=trial.statement.groups.columns,
+            net_of_screening=trial.statement.net_of_screening,
+            sums=Sums.of(trial, totals),
+            influences=totals,
+            stakes=Stakes.of(trial),
+            crippled_by=[row.subject for row in limits],
+            on_next=on_next,
+        )

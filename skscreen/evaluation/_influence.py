@@ -8,7 +8,7 @@ rates found among the marginal applicants, gives that to first order without sol
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +18,16 @@ from .._results import Earnings, Trial
 from .._tolerances import CAP, GAP, ROUNDING
 from .._validation import Array
 
-Each = TypeVar("Each")
 
+class Current(NamedTuple):
+    """Whom today's policy funds, and whom it screens."""
 
-class Totals(NamedTuple, Generic[Each]):
-    """What is measured on held-out rows. The other figures are differences of these."""
+    funded: Array
+    screened: Array
 
-    earned: Each
-    no_screening: Each
-    promised: Each
-    fees: Each
+    def among(self, rows: Array) -> Current:
+        """Keep some rows."""
+        return Current(self.funded[rows], self.screened[rows])
 
 
 @dataclass(frozen=True)
@@ -50,50 +50,72 @@ class Influence:
         )
 
 
-def by_row(trial: Trial) -> Totals[Array]:
-    """Return what each row adds to each total."""
-    promised = trial.promised
-    return Totals(
-        earned=trial.with_screening.utility,
-        no_screening=trial.without_screening.utility,
-        promised=trial.statement.objective(promised),
-        fees=promised.screening_cost,
-    )
+class _Margin(NamedTuple):
+    """The items that one more use of a binding limit would push out."""
+
+    use: Array  # (n, k): each row's use of each binding limit
+    row: Array  # of each item
+    value: Array
+    share: Array  # (k, n_items): how much of each one unit of each limit pushes out
+
+    def influence(self, trial: Trial, own: Array, of_item: Array | float) -> Influence:
+        """Return the influence on a total to which each item adds this much."""
+        group, n_groups = trial.statement.pool.part, len(trial.statement.groups)
+        exchange = sum_by(group[self.row], n_groups, *(self.share * of_item))
+        return Influence(group, own, self.use, exchange.reshape(-1, n_groups))
 
 
-def influences(trial: Trial) -> Totals[Influence]:
-    """Return each row's influence on each total."""
-    own = by_row(trial)
-    screening = trial.with_screening
-    blind = trial.without_screening
-    group, n_groups = trial.statement.pool.part, len(trial.statement.groups)
-
-    def influence(own: Array, earnings: Earnings, use: Amounts) -> Influence:
-        return Influence(
-            group, own, *_displaced(earnings, use, group, trial.statement.limits.cells())
+def influences(trial: Trial, current: Current | None) -> dict[str, Influence]:
+    """Return each row's influence on each total. The figures are made of these totals."""
+    statement, promised = trial.statement, trial.promised
+    pool, earnings, blind = statement.pool, trial.with_screening, trial.without_screening
+    ours, funded = _margin(trial, earnings, earnings.estimated), earnings.estimated.allocations
+    unscreened = _margin(trial, blind, blind.estimated)
+    planned, fixed = _margin(trial, earnings, promised), _no_margin(len(pool))
+    totals: dict[str, tuple[_Margin, Array, Array | float]] = {
+        "earned": (ours, earnings.utility, ours.value),
+        "no_screening": (unscreened, blind.utility, unscreened.value),
+        "promised": (planned, statement.objective(promised), planned.value),
+        "fees": (fixed, promised.screening_cost, 0.0),
+        "spent": (ours, earnings.estimated.cost, pool.allocation_cost[ours.row]),
+    }
+    if pool.outcomes is not None:
+        is_bad = pool.outcomes.bad_outcomes(trial.truth, 1.0)
+        bad_at_margin = pool.outcomes[ours.row].bad_outcomes(ours.value, 1.0)
+        totals |= {
+            "funded": (ours, funded, 1.0),
+            "bad_funded": (ours, funded * is_bad, bad_at_margin),
+            "good": (fixed, pool.weight * (1 - is_bad), 0.0),
+        }
+    if current is not None:
+        today = pool.amounts(
+            current.funded * trial.truth, 1.0 * current.funded, 1.0 * current.screened
         )
+        totals |= {
+            "current": (fixed, statement.objective(today), 0.0),
+            "current_spent": (fixed, today.cost, 0.0),
+            "swapped_in": (ours, funded * ~current.funded, 1.0 - current.funded[ours.row]),
+            "swapped_out": (
+                ours,
+                today.allocations - funded * current.funded,
+                -1.0 * current.funded[ours.row],
+            ),
+        }
+    return {name: x.influence(trial, own, each) for name, (x, own, each) in totals.items()}
 
-    return Totals(
-        earned=influence(own.earned, screening, screening.estimated),
-        no_screening=influence(own.no_screening, blind, blind.estimated),
-        promised=influence(own.promised, screening, trial.promised),
-        fees=Influence(group, own.fees, *_nothing(len(group), n_groups)),
-    )
+
+def _no_margin(n: int) -> _Margin:
+    return _Margin(np.zeros((n, 0)), np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, 0)))
 
 
-def _nothing(n: int, n_groups: int) -> tuple[Array, Array]:
-    return np.zeros((n, 0)), np.zeros((0, n_groups))
-
-
-def _displaced(earnings: Earnings, use: Amounts, group: Array, cell: Array) -> tuple[Array, Array]:
-    """Return each row's use of the binding limits, and what each pushes out, by group."""
+def _margin(trial: Trial, earnings: Earnings, use: Amounts) -> _Margin:
+    group, cell = trial.statement.pool.part, trial.statement.limits.cells()
     choice, spending, unit = earnings.choice, earnings.spending, earnings.choice.row_units
-    n_groups = len(cell)
     # A missed floor takes all that it can get, and has no margin of its own.
     is_met = choice.slack(spending.share) > -GAP * unit
     binds = (spending.duals * unit > GAP * choice.typical.utility) & is_met
     if not binds.any():
-        return _nothing(len(group), n_groups)
+        return _no_margin(len(group))
     choice, unit = replace(choice, limits=choice.limits[binds]), unit[binds, None]
     limits = choice.limits
 
@@ -111,7 +133,5 @@ def _displaced(earnings: Earnings, use: Amounts, group: Array, cell: Array) -> t
     margin = replace(choice[near], value=choice.value[near] - above[near])
     root = np.sqrt(margin.weight)
     design = (margin.columns().toarray() / unit * root).T
-    by_item = np.linalg.pinv(design, GAP) * (margin.value * root)
-
-    exchange = sum_by(group[earnings.row[near]], n_groups, *by_item)
-    return (limits.columns(use, cell[group]).toarray() / unit).T, exchange
+    used = (limits.columns(use, cell[group]).toarray() / unit).T
+    return _Margin(used, earnings.row[near], margin.value, np.linalg.pinv(design, GAP) * root)

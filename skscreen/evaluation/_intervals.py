@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._results._errors import errors
 from .._validation import Array
 from ._bootstrap import Placed, resample
 from ._folds import Fold, Sums
-from ._influence import Totals
 from ._unseen_events import shifts_by_unseen_events
 
-FIGURES: dict[str, Callable[[Totals[Array]], Array]] = {
-    "earned": lambda x: x.earned,
-    "no_screening": lambda x: x.no_screening,
-    "gain": lambda x: x.earned - x.no_screening,
-    "promised": lambda x: x.promised,
-    "overpromise": lambda x: x.promised - x.earned,
-    "fees": lambda x: x.fees,
-}
+
+def _figures(totals: dict[str, Array]) -> Iterator[tuple[str, Array]]:
+    """Make the figures from totals per applicant."""
+    earned = totals["earned"]
+    yield from ((x, totals[x]) for x in ("earned", "no_screening"))
+    yield "gain", earned - totals["no_screening"]
+    yield "promised", totals["promised"]
+    yield "overpromise", totals["promised"] - earned
+    yield from ((x, totals[x]) for x in ("fees", "spent"))
+    if "good" in totals:
+        yield from errors(totals["funded"], totals["bad_funded"], totals["good"]).items()
+    if "current" in totals:
+        yield from ((x, totals[x]) for x in ("current", "current_spent"))
+        yield "over_current", earned - totals["current"]
+        yield from ((x, np.maximum(totals[x], 0)) for x in ("swapped_in", "swapped_out"))
 
 
 class Tally:
@@ -37,36 +44,43 @@ class Tally:
         self, cluster: Array, confidence: float, size: int, rng: np.random.Generator, **options: Any
     ) -> pd.DataFrame:
         """Return each figure per applicant, with the ends of its interval from `size` resamples."""
-        totals = Totals(*np.sum([self._widened(fold.sums) for fold in self.folds], axis=0))
-        moved, columns = self._shifts(cluster, size, rng, options), {}
-        for name, figure in FIGURES.items():
-            low, high = np.quantile(figure(moved), [(1 - confidence) / 2, (1 + confidence) / 2], 0)
-            for suffix, shift in (("", 0), ("_low", low), ("_high", high)):
-                columns[name + suffix] = figure(totals) + shift
-        return pd.DataFrame(columns) / sum(len(fold.rows) for fold in self.folds)
+        n, names = sum(len(fold.rows) for fold in self.folds), list(self.folds[0].influences)
+        totals = np.sum([self._widened(fold.sums) for fold in self.folds], axis=0) / n
+        moved, columns = self._shifts(cluster, size, rng, options), dict[str, Array]()
+        for total, shifts in zip(totals, moved.values(), strict=True):
+            shifts /= n
+            shifts += total
+        ends = [(1 - confidence) / 2, (1 + confidence) / 2]
+        found = _figures(dict(zip(names, totals, strict=True)))
+        for (name, figure), (_, drawn) in zip(found, _figures(moved), strict=True):
+            # A resample in which a share is of nobody tells nothing of it.
+            low, high = np.quantile(np.where(np.isnan(drawn), figure, drawn), ends, axis=0)
+            columns |= {name: figure, f"{name}_low": low, f"{name}_high": high}
+        return pd.DataFrame(columns, dtype=float)
 
     def _shifts(
         self, cluster: Array, size: int, rng: np.random.Generator, options: dict[str, Any]
-    ) -> Totals[Array]:
+    ) -> dict[str, Array]:
         """Draw how far each total could be off, as (size, n_groups + 1), for three reasons."""
         n_groups = len(self.labels)
         groups = [self._groups(x.sums.labels) for x in self.folds]
         # 1. Other held-out rows.
         placed = [
-            [Placed(x, cluster[fold.rows], at) for x in fold.influences]
+            [Placed(x, cluster[fold.rows], at) for x in fold.influences.values()]
             for fold, at in zip(self.folds, groups, strict=True)
         ]
         by_total = list(zip(*placed, strict=True))
-        moved = Totals(*resample(by_total, cluster.max() + 1, n_groups, size, rng, **options))
+        drawn = resample(by_total, cluster.max() + 1, n_groups, size, rng, **options)
+        moved = dict(zip(self.folds[0].influences, drawn, strict=True))
         # 2. Outcomes that these rows happen not to show.
         stakes = [(fold.stakes, at) for fold, at in zip(self.folds, groups, strict=True)]
         unseen = shifts_by_unseen_events(stakes, n_groups, size, rng)
-        for total in (moved.earned, moved.no_screening):
+        for total in (moved["earned"], moved["no_screening"]):
             total += next(unseen)
         # 3. Other models.
         if len(changes := self._changes_of_model()):
             draws = rng.standard_normal((size, len(changes)), dtype=np.float32)
-            for total, change in zip(moved, changes.swapaxes(0, 1), strict=True):
+            for total, change in zip(moved.values(), changes.swapaxes(0, 1), strict=True):
                 total += draws @ change
         return moved
 

@@ -68,7 +68,7 @@ def test_evaluate_takes_off_the_fees_and_says_so(allocator):
 
 def test_dear_screening_is_not_said_to_pay():
     allocator = simple(budget=None, screening_cost=50_000, utility=(-1_000, 1_000)).fit(X, y)
-    headline = repr(evaluate(allocator, POOL, TRUTH, cv="prefit", n_bootstrap=100)).splitlines()[0]
+    headline = repr(evaluate(allocator, POOL, TRUTH, cv="prefit", n_bootstrap=100)).split("\n\n")[0]
     assert "pays" not in headline
     assert "net_of_screening" in headline
 
