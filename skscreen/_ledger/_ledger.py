@@ -500,6 +500,11 @@ class Ledger:
         return as_html(*self._printed())
 
 
+def period_of(ledger: Ledger) -> Period:
+    """Unwrap how a ledger's period stands."""
+    return ledger._now()
+
+
 def _time(at: Any) -> datetime:
     if at is None:
         return datetime.now(UTC).replace(tzinfo=None)

@@ -1,4 +1,4 @@
-"""One HTML page on a plan or an allocation, for a reader who is no data scientist."""
+"""One HTML page on a plan, an allocation or a ledger, for a reader who is no analyst."""
 
 from ._report import report
 

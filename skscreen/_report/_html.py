@@ -52,6 +52,11 @@ def note(text: str) -> Markup:
     return tag("p", text, class_="note")
 
 
+def tiles(figures: Iterable[tuple[str, str]]) -> Markup:
+    """Show a few figures large, each over its name."""
+    return tag("div", *(tag("div", tag("b", x), name) for name, x in figures), class_="figures")
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
     """Make a table."""
     head = tag("tr", *(tag("th", x, scope="col") for x in headings))

@@ -3,33 +3,40 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator, Mapping
 
 from .._files import replacing
+from .._ledger._ledger import Ledger
 from .._results import Allocation, Plan
 from .._version import __version__
 from ..evaluation import Evaluation
-from . import _sections
-from ._html import note, page, tag
+from ._books import books
+from ._checked import checked
+from ._html import Markup, note, page, tag
+from ._opening import achieved, added, decided
 from ._pictures import pictures
+from ._sections import groups, limits, rounds
+from ._words import Words, capital
 
 
 def report(
-    result: Plan | Allocation,
+    result: Plan | Allocation | Ledger,
     path: str | os.PathLike[str],
     evaluation: Evaluation | None = None,
     *,
     title: str | None = None,
     unit: str | None = None,
+    words: Mapping[str, str] | None = None,
 ) -> None:
-    """Write one HTML page on a plan or an allocation, for a reader who is no data scientist.
+    """Write one HTML page on a plan, an allocation or a ledger, for a reader who is no analyst.
 
-    It says what is decided and what that should earn, how each limit stands, and who is screened
-    and funded, by group. It needs no network, prints on paper, and holds no applicant's row. Its
-    pictures need the extra ``plot``.
+    It says what is decided, what that achieves and what screening adds, how each limit stands, and
+    who is screened and funded, by group. For a ledger, it shows the review. It needs no network,
+    prints on paper, and holds no applicant's row. Its pictures need the extra ``plot``.
 
     Parameters
     ----------
-    result : Plan or Allocation
+    result : Plan, Allocation or Ledger
         What to report on.
     path : str or path-like
         The file, which is replaced if it exists.
@@ -38,7 +45,10 @@ def report(
     title : str, optional
         The page's heading.
     unit : str, optional
-        What the budget and the utility are counted in, if that is the same, such as "EUR".
+        What money is counted in, such as "EUR". Without `words`, utility is too.
+    words : dict, optional
+        Your own plurals for "applicants", "screenings", "allocations" and "utility", such as
+        "households", "visits", "grants" and "poor households reached".
 
     Examples
     --------
@@ -50,24 +60,34 @@ def report(
     ...     "What is decided" in path.read_text(encoding="utf-8")
     True
     """
-    if not isinstance(result, Plan | Allocation):
+    if not isinstance(result, Plan | Allocation | Ledger):
         raise TypeError(
-            f"report takes a Plan or an Allocation, got {type(result).__name__}. An allocator "
-            "gives one: .plan(X)."
+            f"report takes a Plan, an Allocation or a Ledger, got {type(result).__name__}. An "
+            "allocator gives one: .plan(X)."
         )
     if not isinstance(evaluation, Evaluation | None):
         raise TypeError(f"evaluation must come from evaluate, got {type(evaluation).__name__}.")
-    drawn = list(pictures(result if isinstance(result, Plan) else result.plan, unit))
+    terms = Words.of(words, unit)
     body = [
-        *_sections.decided(result, unit),
-        *_sections.limits(result),
-        *_sections.groups(result),
-        *([tag("h2", "The plan in pictures"), *drawn] if drawn else []),
-        *(() if evaluation is None else _sections.checked(evaluation)),
+        *(books(result, terms) if isinstance(result, Ledger) else _decisions(result, terms)),
+        *(() if evaluation is None else checked(evaluation, terms)),
         note(f"Made with skscreen {__version__}."),
     ]
-    kind = "plan" if isinstance(result, Plan) else "decisions"
+    kind = (
+        "plan"
+        if isinstance(result, Plan)
+        else "review"
+        if isinstance(result, Ledger)
+        else "decisions"
+    )
+    title = title or f"{capital(terms.screenings)} and {terms.allocations}: the {kind}"
     with replacing(path) as file:
-        file.write(
-            page(title or f"Screening and funding: the {kind}", body).encode(errors="replace")
-        )
+        file.write(page(title, body).encode(errors="replace"))
+
+
+def _decisions(result: Plan | Allocation, words: Words) -> Iterator[Markup]:
+    for section in (decided, achieved, added, limits, rounds, groups):
+        yield from section(result, words)
+    if drawn := list(pictures(result, words)):
+        yield tag("h2", "In pictures")
+        yield from drawn

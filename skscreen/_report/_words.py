@@ -2,64 +2,148 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._problem import Row, Sense
-from .._results._printing import number
+from .._phrases import listing
+from .._problem import Amount, Row, Sense
 
 _SURE = 0.99  # beyond this, a stated chance would claim more than the method knows
 
 
+_KEYS = ("applicants", "screenings", "allocations", "utility")
+_STEP = 0.1  # of a limit, at most: over so much, a price at the margin still holds roughly
+
+
 class _Wording(NamedTuple):
     limit: str  # what a kind of row asks
-    price: str  # and what its price is the price of
+    step: str  # and what its price is the price of
 
 
 _LIMITS = {
-    "budget": _Wording("Spend {side} {bound} in all", "1 more to spend earns {price}"),
-    "spending_cap": _Wording("Spend {side} {bound} on {who}", "1 more to spend earns {price}"),
-    "utility_floor": _Wording(
-        "Benefit of {side} {bound} for {who}", "1 more for them costs {price}"
-    ),
-    "count_floor": _Wording("Fund {side} {bound} of {who}", "1 more funded costs {price}"),
-    "count_cap": _Wording("Fund {side} {bound} of {who}", "1 more funded earns {price}"),
-    "screening_cap": _Wording("Screen {side} {bound} of {who}", "1 more screened earns {price}"),
+    "budget": _Wording("Spend {side} {bound} in all", "{step} more"),
+    "spending_cap": _Wording("Spend {side} {bound} on {who}", "{step} more"),
+    "utility_floor": _Wording("{side} {bound} {utility} for {who}", "{step} more for them"),
+    "count_floor": _Wording("{side} {bound} {allocations} for {who}", "{step} more"),
+    "count_cap": _Wording("{side} {bound} {allocations} for {who}", "{step} more"),
+    "screening_cap": _Wording("{side} {bound} {screenings} for {who}", "{step} more"),
     "bad_rate_cap": _Wording(
-        "Bad outcomes for {side} {bound} of those funded among {who}",
-        "1 point more earns {price}",
+        "{side} {bound} of the {allocations} for {who} turn out bad", "1 point more"
     ),
     "ratio_floor": _Wording(
-        "The share of {who} that is funded is {side} {bound} of that of {others}",
-        "1 point more costs {price}",
+        "The share with {allocations} among {who} is {side} {bound} of that among {others}",
+        "1 point more",
     ),
 }
 _SIDES = {Sense.AT_LEAST: "at least", Sense.AT_MOST: "at most", Sense.EXACTLY: "exactly"}
 
 
-def who(selection: Any) -> str:
-    """Name a group or a selection."""
-    if isinstance(selection, Mapping):
-        parts = (
-            f"{column}: {' or '.join(map(str, x)) if isinstance(x, list) else x}"
-            for column, x in selection.items()
+@dataclass(frozen=True)
+class Words:
+    """The user's plurals, and the unit of money."""
+
+    applicants: str = "applicants"
+    screenings: str = "screenings"
+    allocations: str = "awards"
+    utility: str = "units of benefit"
+    unit: str | None = None
+
+    @classmethod
+    def of(cls, words: Mapping[str, str] | None, unit: str | None) -> Words:
+        """Check them. With no words, the unit is that of utility too."""
+        if words is None:
+            return cls(utility=f"{unit} of benefit", unit=unit) if unit else cls()
+        if not isinstance(words, Mapping):
+            raise TypeError('words must be a dict, such as {"applicants": "households"}.')
+        for key, word in words.items():
+            if key not in _KEYS:
+                raise ValueError(f"words has the key {key!r}. It takes {listing(_KEYS)}.")
+            if not isinstance(word, str) or not word.strip():
+                raise ValueError(
+                    f"words[{key!r}] must be a plural, such as 'visits'; got {word!r}."
+                )
+        return cls(**words, unit=unit)
+
+    def money(self, value: float) -> str:
+        """Write an amount of money."""
+        return f"{rounded(value)} {self.unit}" if self.unit else rounded(value)
+
+    def who(self, selection: Any) -> str:
+        """Name a group or a selection."""
+        if isinstance(selection, Mapping):
+            parts = (
+                f"{column}: {' or '.join(map(str, x)) if isinstance(x, list) else x}"
+                for column, x in selection.items()
+            )
+            selection = ", ".join(parts) or None
+        return f"all {self.applicants}" if selection is None else f"“{label(selection)}”"
+
+    def figure(self, row: Row, value: float) -> str:
+        """Write what a row measures."""
+        if row.per:
+            return f"no {self.allocations}" if np.isnan(value) else percent(value)
+        is_money = any(term.amount is Amount.ALLOCATION_COST for term in row.measure)
+        return self.money(value) if is_money else rounded(value)
+
+    def limit(self, row: Row, constraint: Any) -> str:
+        """Say what a limit asks."""
+        if row.column not in _LIMITS:
+            return row.name
+        names = {
+            key: self.who(getattr(constraint, field, None))
+            for key, field in (("who", "group"), ("others", "to"))
+        }
+        side, bound = _SIDES[row.sense], self.figure(row, row.bound)
+        return capital(
+            _LIMITS[row.column].limit.format(side=side, bound=bound, **names, **vars(self))
         )
-        selection = ", ".join(parts) or None
-    if isinstance(selection, tuple):
-        selection = ", ".join(map(str, selection))
-    return "all applicants" if selection is None else f"“{selection}”"
+
+    def price(self, row: Row, price: float) -> str:
+        """Say what a round step in a limit would change."""
+        if np.isnan(price):
+            return ""
+        if not price:
+            return "a little more changes nothing"
+        step = 0.01 if row.per else _round_step(row)
+        wording = _LIMITS.get(row.column, _LIMITS["budget"]).step.format(
+            step=self.figure(row, step)
+        )
+        change = price * step * -row.sign
+        size = rounded(float(f"{abs(change):.2g}"))
+        return f"{wording} {'brings' if change > 0 else 'loses'} about {size} {self.utility}"
 
 
-def figure(row: Row, value: float) -> str:
-    """Write what a row measures."""
-    return "none funded" if np.isnan(value) else percent(value) if row.per else number(value)
+def _round_step(row: Row) -> float:
+    """Return a power of ten that is small beside a limit."""
+    step = 10.0 ** math.floor(math.log10(_STEP * abs(row.bound))) if row.bound else 1.0
+    is_count = all(x.amount in (Amount.ALLOCATIONS, Amount.SCREENINGS) for x in row.measure)
+    return max(step, 1) if is_count else step
+
+
+def label(group: Any) -> str:
+    """Write a group's label."""
+    return ", ".join(map(str, group)) if isinstance(group, tuple) else str(group)
+
+
+def capital(text: str) -> str:
+    """Start a heading or a sentence, and leave the rest as it was written."""
+    return text[:1].upper() + text[1:]
+
+
+def rounded(value: float) -> str:
+    """Write a figure as people do: whole from 100 up, and otherwise to three digits."""
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    return np.format_float_positional(round(value, 9) + 0.0, 3, fractional=False, trim="-")
 
 
 def percent(share: float) -> str:
     """Write a share."""
-    return f"{100 * share:.3g}%" if share >= 0.0005 else "0%"
+    return "" if np.isnan(share) else f"{100 * share:.3g}%" if share >= 0.0005 else "0%"
 
 
 def chance(value: float) -> str:
@@ -67,24 +151,3 @@ def chance(value: float) -> str:
     if value > _SURE or value < 1 - _SURE:
         return f"over {_SURE:.0%}" if value > _SURE else f"under {1 - _SURE:.0%}"
     return f"{value:.0%}"
-
-
-def limit(row: Row, constraint: Any) -> str:
-    """Say what a limit asks."""
-    if row.column not in _LIMITS:
-        return row.name
-    names = {
-        key: who(getattr(constraint, field, None))
-        for key, field in (("who", "group"), ("others", "to"))
-    }
-    return _LIMITS[row.column].limit.format(
-        side=_SIDES[row.sense], bound=figure(row, row.bound), **names
-    )
-
-
-def price(row: Row, value: float) -> str:
-    """Say what a limit costs at the margin. A point of a rate is one in a hundred."""
-    if not value:
-        return "costs nothing"
-    words = _LIMITS[row.column].price if row.column in _LIMITS else "{price}"
-    return words.format(price=number(float(f"{value / (100 if row.per else 1):.3g}")))
