@@ -16,7 +16,6 @@ from .._tables._codes import looks_like_a_code, values_apart
 from .._tables._columns import Numbers, doubts_about
 from .._tables._people import repeated_people
 from .._tables._schema import Rows, Schema
-from .._tables._windows import unfinished_outcomes
 from .._tolerances import TINY
 from .._validation import Array
 from ._estimators._fitting import is_frozen, weight_parameter
@@ -69,7 +68,6 @@ def doubts(
     if roles.revealed:
         yield from _about_rows_left_out(pilot, len(rows))
         yield from _suspects.placeholder_results(schema, rows)
-        yield from unfinished_outcomes(schema, rows, y, is_chance=not pilot.target.as_utility)
     people_known = pilot.cluster is not None
     inferred = set(read) - read_as.keys()
     yield from _suspects.suspect_columns(

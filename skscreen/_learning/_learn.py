@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,10 @@ from .._model._model import HeldOut, Model, mark_of
 from .._model._scorers import EstimatorError
 from .._model._stages import After, Refinement, Spread
 from .._model._typical import Typical
+from .._problem import PilotRecord
 from .._stored_labels import Labels
 from .._tables._encoding import Encoder
+from .._tables._windows import unfinished_outcomes
 from .._validation import Array
 from ._blending._bending import ceiling_of
 from ._blending._calibration import Base, Footing, Hurdle
@@ -108,13 +111,23 @@ def _learn(study: Study) -> Model:
         held_out=held_out,
         record=record,
         typical=Typical.of(study.schema, study.rows, record),
-        notes=[*study.notes, *too_thin(record, link.is_binary(study.sample.y[study.seen]))],
+        notes=[*study.notes, *_later_doubts(study, record)],
         target=pilot.target,
         labels=Labels(pilot.labels),
         sizes=np.bincount(pilot.group, minlength=len(pilot.labels)),
         mark=mark_of(held_out, pilot.roles),
     )
     return replace(model, record=with_the_left_out(study, model))
+
+
+def _later_doubts(study: Study, record: PilotRecord) -> Iterator[str]:
+    """Yield the warnings that need the estimates."""
+    if study.pilot.roles.revealed:
+        y, is_chance = study.scale.to_y(record.outcome), not study.pilot.target.as_utility
+        yield from unfinished_outcomes(
+            study.schema, study.rows, y, record.final, is_chance=is_chance
+        )
+    yield from too_thin(record, study.link.is_binary(study.sample.y[study.seen]))
 
 
 def _before_screening(study: Study) -> tuple[Encoder, Inputs, CrossFit]:

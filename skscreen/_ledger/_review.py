@@ -75,7 +75,7 @@ def _variances(cases: pd.DataFrame, terms: Terms) -> pd.Series:
     seen = record[~np.isnan(record.outcome)]
     if terms.reference.pool.outcomes is not None and np.isin(seen.outcome, (0, 1)).all():
         return span**2 * cases["probability"] * (1 - cases["probability"])
-    errors = seen.outcome - np.where(np.isnan(seen.after), seen.before, seen.after)
+    errors = seen.outcome - seen.final
     return (span * terms.model.scale.unit) ** 2 * np.average(errors**2, weights=seen.weight)
 
 

@@ -33,6 +33,11 @@ class PilotRecord:
     def __getitem__(self, rows: Array) -> PilotRecord:
         return PilotRecord(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    @property
+    def final(self) -> Array:
+        """The estimate after screening, or where there was none, the one before."""
+        return np.where(np.isnan(self.after), self.before, self.after)
+
     def fits_together(self, n_groups: int) -> bool:
         """Tell whether a pilot could have left this record, which a file holds."""
         return bool(

@@ -86,7 +86,7 @@ def _steadied(placed: Placed, pilot: PilotRecord, *, is_chance: bool) -> float:
     of who stands in comes in through the correction, at half its size.
     """
     seen = ~np.isnan(pilot.outcome)
-    x = np.where(np.isnan(pilot.after), pilot.before, pilot.after)[seen]
+    x = pilot.final[seen]
     amount = np.bincount(placed.row, placed.amount, len(pilot))[seen]
     noise = np.ones(len(x))
     if is_chance:
@@ -153,8 +153,7 @@ def _of_amounts(placed: Placed, pilot: PilotRecord, seen: PilotRecord, steady: f
     )
 
     is_blind = placed.estimate == pilot.before[placed.row]
-    estimate = seen.before if size @ is_blind > size.sum() / 2 else seen.after
-    surprises = seen.outcome - np.where(np.isnan(estimate), seen.before, estimate)
+    surprises = seen.outcome - (seen.before if size @ is_blind > size.sum() / 2 else seen.final)
     extremes = np.array([surprises.min(), surprises.max()]) * (size @ amount) / size.sum()
     unseen = Error(extremes.sum() / 2, (extremes**2).sum() / 2, (extremes**3).sum())
     return _correction(amount @ residual) + found + unseen

@@ -24,12 +24,16 @@ _FEWER = 0.6  # times the middle rows' rate: of bad outcomes in the newest, of g
 _LOPSIDED = 1.5
 
 
-def unfinished_outcomes(schema: Schema, rows: Rows, y: Array, *, is_chance: bool) -> Iterator[str]:
+def unfinished_outcomes(
+    schema: Schema, rows: Rows, y: Array, estimate: Array, *, is_chance: bool
+) -> Iterator[str]:
     """Yield a warning if the newest rows, by some date, lack outcomes or have better ones."""
     for subject, days in _dates_of(schema, rows):
         known = np.flatnonzero(~np.isnan(days))
         # Rows of one day are shuffled, since the table may be sorted by outcome.
         order = known[np.lexsort([np.random.default_rng(0).random(len(known)), days[known]])]
+        if _began_to_decline(y[order], estimate[order]):
+            continue
         findings = (_finding(y[order], share, is_chance) for share in _STRETCHES)
         if finding := next(filter(None, findings), None):
             yield (
@@ -53,6 +57,25 @@ def _dates_of(schema: Schema, rows: Rows) -> Iterator[tuple[str, Array]]:
             yield f"column {name!r}", reading.real(days)
     if isinstance(rows.raw.index, pd.DatetimeIndex):
         yield "the index", _dates.days_in(rows.raw.index.to_series(), _dates.DateStyle())
+
+
+def _began_to_decline(y: Array, estimate: Array) -> bool:
+    """Tell whether the newest rows lack outcomes because a stricter policy declined the worst.
+
+    So it is when a log is appended to a pilot. Where loans are still running, it is the better ones
+    that lack outcomes, and those that are in are worse than before.
+    """
+    n, seen = int(max(_STRETCHES) * len(y)), ~np.isnan(y)
+    is_new = np.arange(len(y)) >= len(y) - n
+    is_older = np.arange(len(y)) < len(y) // 2
+    funded, others, earlier = is_new & seen, is_new & ~seen, is_older & seen
+    if min(funded.sum(), others.sum(), earlier.sum()) < _FEWEST_ROWS:
+        return False
+    return (
+        _excess(~seen[is_new], ~seen[is_older]) > _BEYOND_CHANCE
+        and _excess(estimate[funded], estimate[others]) > _BEYOND_CHANCE
+        and y[funded].mean() >= y[earlier].mean()
+    )
 
 
 def _finding(y: Array, share: float, is_chance: bool) -> str | None:

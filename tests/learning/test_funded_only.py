@@ -1,6 +1,7 @@
 """Pilots that have outcomes only for those who were funded."""
 
 import functools
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -264,3 +265,13 @@ def test_a_log_alone_does_not_vouch_for_those_who_were_never_funded(declined):
         np.r_[outcomes, np.where(funded, repaid, np.nan)],
     )
     assert np.ptp(allocator.fit(*both).plan(pool).utility_interval()) < (high - low) / 2
+
+
+@pytest.mark.parametrize("is_running", [False, True])
+def test_a_log_after_a_pilot_is_no_running_loan_unless_it_is(is_running):
+    dated = X.assign(issued=pd.date_range("2020-01-01", periods=len(X)))
+    is_logged = np.arange(len(X)) >= len(X) / 2
+    is_hidden = is_logged & (X["record"] < 0.4)
+    is_hidden |= is_running & is_logged & (y == 1) & (np.arange(len(X)) % 3 > 0)
+    with pytest.warns(PilotWarning, match="no outcome") if is_running else nullcontext():
+        simple(ignore_features=["issued"]).fit(dated, np.where(is_hidden, np.nan, y))
