@@ -47,7 +47,7 @@ def review_table(
         }
     )
     keys = ["month", "group"] if by_group else ["month"]
-    table = rows.groupby(keys).sum(numeric_only=True)
+    table = rows.groupby(keys).sum().drop(columns="group", errors="ignore")
     # A few outcomes may happen to show no loss, and the estimates may be too sure.
     reach = special.ndtri((1 + confidence) / 2) * np.sqrt(
         table[["expected_noise", "found_noise"]].max(axis=1)
