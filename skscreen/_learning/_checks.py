@@ -104,7 +104,7 @@ def _about_rows_left_out(pilot: Pilot, n_used: int) -> Iterator[str]:
             f"{share:.0%} of the pilot's rows have neither a screening result nor an outcome, so "
             "nothing was learned from them. If they were turned down, the estimates for people "
             "like them may be far too hopeful: screen some at random. If chance alone left them "
-            "out, or they are from a log that was appended to a random pilot, drop them."
+            "out, drop them. To append a ledger's log to a random pilot, use ledger.pilot(X, y)."
         )
 
 

@@ -438,10 +438,16 @@ class Ledger:
         level, by_group = check_confidence(confidence), as_flag(by_group, "by_group")
         return review_table(*self._entries(with_inputs=False), decisions_of, level, by_group)
 
-    def pilot(self) -> tuple[pd.DataFrame, pd.Series]:
+    def pilot(self, X: Any = None, y: Any = None) -> tuple[pd.DataFrame, pd.Series]:
         """Return the period's decided applicants, to append to the first pilot and fit again.
 
         Alone they are no pilot: they say nothing of the kinds of people who were never funded.
+
+        Parameters
+        ----------
+        X, y : optional
+            The first pilot, as it was given to `fit`. They are then appended to it, without those
+            who teach nothing, since they have neither a screening result nor an outcome.
 
         Returns
         -------
@@ -452,9 +458,11 @@ class Ledger:
 
         Examples
         --------
-        >>> X, y = ledger.pilot()  # doctest: +SKIP
+        >>> allocator.fit(*ledger.pilot(X, y))  # doctest: +SKIP
         """
-        return _views.pilot_of(*self._entries(with_inputs=True))
+        entries, terms = self._entries(with_inputs=True)
+        log = _views.pilot_of(entries, terms)
+        return log if X is None and y is None else _views.appended(X, y, *log, terms.model.roles)
 
     def close(self) -> None:
         """Close the connections, as leaving a ``with`` block does.

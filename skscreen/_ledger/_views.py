@@ -8,8 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._identity import by_id
+from .._phrases import listing
 from .._results._tables import decision_names
 from .._stored_labels import decode
+from .._tables._cells import has_result
+from .._tables._people import read_ids
+from .._tables._roles import Roles
+from .._tables._table import Table
+from .._tables._target import read_y
 from ._cases import Case, from_json, labels_in
 from ._inputs import frame_of
 from ._standing import Terms
@@ -85,6 +92,21 @@ def pilot_of(entries: pd.DataFrame, terms: Terms) -> tuple[pd.DataFrame, pd.Seri
     outcomes = standing_cases(entries)["outcome"].loc[rows["applicant"]]
     y = _outcomes(outcomes if terms.model.roles.revealed else rows["result"])
     return frame_of(rows["inputs"], terms.model.roles.columns), pd.Series(y, name="y")
+
+
+def appended(
+    X: Any, y: Any, log: pd.DataFrame, logged: pd.Series, roles: Roles
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Append to a pilot those rows of a log that can be learned from."""
+    if X is None or y is None:
+        raise ValueError("pilot takes both X and y of the first pilot, or neither.")
+    table = Table.read(X, "pilot")
+    if missing := [name for name in roles.columns if name not in table]:
+        raise ValueError(f"X lacks {listing(missing)}. Pass the pilot as it was given to fit.")
+    y = read_y(by_id(y, table.index, read_ids(table, roles.applicant_id), "y"), table)
+    tells = logged.notna().to_numpy() | has_result(log, roles.revealed)
+    both = pd.concat([table.frame[roles.columns], log[tells]], ignore_index=True)
+    return both, pd.Series([*y, *logged[tells]], name="y")
 
 
 def _outcomes(texts: pd.Series) -> Any:

@@ -199,6 +199,7 @@ def test_review_counts_only_the_outcomes_that_are_in(database):
     january, february = (x for _, x in ledger.review(by_group=False, confidence=0.99).iterrows())
     assert january["realised_low"] < january["promised"] < january["realised_high"]
     assert february["promised"] > february["realised_high"]
+    assert list(january.index) == list(review)
     assert (january["drift"], february["drift"]) == ("", "score")
     assert january["take_up_rate"] == pytest.approx(0.75, abs=0.01)
 
@@ -372,3 +373,29 @@ def test_review_and_record_take_any_labels(database):
     assert found == decisions["group"].value_counts().to_dict()
     for _ in range(2):
         ledger.forget(700)  # who is only among the recent
+
+
+@pytest.mark.parametrize("form", ["pandas", "polars", "by id"])
+def test_the_log_is_appended_to_the_first_pilot_with_no_glue(form, tmp_path):
+    import polars as pl
+
+    def dated(table, start):
+        return table.assign(day=pd.date_range(start, periods=len(table), freq="2h"))
+
+    first, stream = dated(RECENT, "2026-01-01"), dated(STREAM, "2027-01-01")
+    allocator = lender(ignore_features=["amount", "day"], budget=300_000, pool_size=1_500)
+    with Ledger.create(tmp_path / "q.db", allocator.fit(first, y), first) as ledger:
+        decisions = answer(ledger, stream)
+        ledger.record(pd.Series(REPAID, STREAM["ref"])[decisions["allocated"]])
+        given = {
+            "pandas": (first, y),
+            "polars": (pl.DataFrame(first.astype({"day": str}).to_dict("list")), y),
+            "by id": (first, pd.Series(y, first["ref"])[::-1]),
+        }
+        X, more = ledger.pilot(*given[form])
+        with pytest.raises(ValueError, match="X lacks 'day'"):
+            ledger.pilot(RECENT, y)
+    tells = (decisions["screened"] | decisions["allocated"]).to_numpy()
+    assert X["ref"].tolist() == [*first["ref"], *stream["ref"][tells]]
+    assert_array_equal(more, np.r_[y, np.where(decisions["allocated"], REPAID, np.nan)[tells]])
+    allocator.fit(X, more)  # any warning fails
