@@ -36,7 +36,7 @@ def books(ledger: Ledger, words: Words) -> Iterator[Markup]:
     if len(limits := ledger.limits()):
         yield tag("h2", "The limits")
         yield table(
-            ["Limit", "So far", "Still to go"],
+            ["Limit", "So far, as estimated", "Still to go"],
             (
                 [
                     words.limit(row, owner),

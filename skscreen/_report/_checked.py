@@ -41,6 +41,10 @@ def checked(evaluation: Evaluation, words: Words) -> Iterator[Markup]:
     def money(value: float) -> str:
         return words.money(float(f"{_PER * value:.3g}"))
 
+    def reach(key: str, write: Callable[[float], str]) -> str:
+        low, high = write(x[f"{key}_low"]), write(x[f"{key}_high"])
+        return "" if low == high else f"{low} to {high}"
+
     figures: dict[str, tuple[str, Callable[[float], str]]] = {
         "earned": (capital(words.utility), utility),
         "promised": ("What the plan had promised", utility),
@@ -61,7 +65,7 @@ def checked(evaluation: Evaluation, words: Words) -> Iterator[Markup]:
             f"Range, with {evaluation.confidence:.0%} confidence",
         ],
         (
-            [name, write(x[key]), f"{write(x[f'{key}_low'])} to {write(x[f'{key}_high'])}"]
+            [name, write(x[key]), reach(key, write)]
             for key, (name, write) in figures.items()
             if not pd.isna(x.get(key))
         ),

@@ -11,11 +11,11 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
 h1 { font-size: 1.7rem; margin-bottom: .3rem }
 h2 { font-size: 1.15rem; margin: 1.8rem 0 .4rem; border-bottom: 1px solid #ccc; break-after: avoid }
 table { border-collapse: collapse; width: 100%; margin: .6rem 0;
-        font-variant-numeric: tabular-nums }
-th, td { padding: .3rem .5rem; text-align: right; border-bottom: 1px solid #e4e4e4;
+        font-size: .88em; font-variant-numeric: tabular-nums }
+th, td { padding: .3rem .4rem; text-align: right; border-bottom: 1px solid #e4e4e4;
          vertical-align: top; overflow-wrap: normal }
 th { vertical-align: bottom; border-bottom-color: #888 }
-th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere }
+th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; min-width: 5.5em }
 tr, figure, .figures { break-inside: avoid }
 .figures { display: flex; gap: .6rem; flex-wrap: wrap }
 .figures div { flex: 1 1 8rem; border: 1px solid #ccc; border-radius: 4px; padding: .5rem .7rem }

@@ -111,7 +111,7 @@ def added(result: Result, words: Words) -> Iterator[Markup]:
     )
     blind, planned = plan_or_none(plan.problem.replace(screenable=False)), plan.expected_utility
     opening = "The plan expects" if plan is result else "Before any results, the plan expected"
-    terms = "the same money and limits" if is_same else "its own money and limits, since revised,"
+    terms = "the same money and limits" if is_same else "the money and limits of that time"
     yield tag("h2", f"What the {words.screenings} add")
     if not plan.screen_proba.any():
         yield tag("p", f"The plan has no {words.screenings}: none would be worth their cost.")

@@ -24,13 +24,14 @@ def limits(result: Result, words: Words) -> Iterator[Markup]:
     statement, figures = statement_of(result.problem), result.limits()
     if not len(figures):
         return
+    is_count = statement.limits.counting(Amount.SCREENINGS) & isinstance(result, Allocation)
     if isinstance(result, Allocation):
         # The screenings are over, so only the plan knows what more of them would have brought.
-        planned, is_count = (
-            dict(result.plan.prices.items()),
-            statement.limits.counting(Amount.SCREENINGS),
-        )
-        figures.loc[is_count, "price"] = [planned.get(x, np.nan) for x in figures.index[is_count]]
+        subjects = (row.subject for row in statement_of(result.plan.problem).limits.rows)
+        planned = dict(zip(subjects, result.plan.prices, strict=True))
+        for i in np.flatnonzero(is_count):
+            price = planned.get(statement.limits.rows[i].subject, np.nan)
+            figures.iloc[i, figures.columns.get_loc("price")] = price
     rows = []
     for row, constraint, x in zip(
         statement.limits.rows, statement.owners(), figures.itertuples(), strict=True
@@ -53,6 +54,8 @@ def limits(result: Result, words: Words) -> Iterator[Markup]:
         "The last column is the change in the total if that limit alone were moved. A limit on "
         f"{words.utility} or on bad outcomes depends on how people turn out, so it holds only "
         "with a chance."
+        + f" For a limit on {words.screenings}, the change is that of the plan, as it was made."
+        * bool(is_count.any())
     )
 
 

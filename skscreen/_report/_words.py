@@ -13,8 +13,6 @@ from .._phrases import listing
 from .._problem import Amount, Row, Sense
 
 _SURE = 0.99  # beyond this, a stated chance would claim more than the method knows
-
-
 _KEYS = ("applicants", "screenings", "allocations", "utility")
 _STEP = 0.1  # of a limit, at most: over so much, a price at the margin still holds roughly
 
@@ -80,7 +78,10 @@ class Words:
                 for column, x in selection.items()
             )
             selection = ", ".join(parts) or None
-        return f"all {self.applicants}" if selection is None else f"“{label(selection)}”"
+        if selection is None:
+            return f"all {self.applicants}"
+        is_name = isinstance(selection, str | tuple)
+        return f"“{label(selection)}”" if is_name else f"group {selection}"
 
     def figure(self, row: Row, value: float) -> str:
         """Write what a row measures."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from .._phrases import first_few
@@ -114,7 +115,7 @@ class Evaluation:
             for x in table
             if f"{x}_low" in table
         }
-        return self._headline(), [pd.DataFrame(cells).T]
+        return self._headline(), [pd.DataFrame(cells).mask(table == number(np.nan), "").T]
 
     def __repr__(self) -> str:
         return as_text(*self._printed())

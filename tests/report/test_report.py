@@ -161,3 +161,15 @@ def test_a_ledger_shows_its_review(tmp_path):
 def test_unknown_words_are_refused(tmp_path):
     with pytest.raises(ValueError, match=r"'applicant'\. It takes 'applicants'"):
         report(solve(make_paper_example()), tmp_path / "page", words={"applicant": "homes"})
+
+
+def test_a_cap_on_visits_that_was_raised_for_appeals_keeps_the_plans_price(tmp_path):
+    allocator = programme()
+    plan = allocator.plan(POOL)
+    first = plan.allocate(plan.draw_screening(0), allocator.reveal(POOL), random_state=0)
+    done = first.revise(constraints=programme(visits=120).constraints)
+    planned, revised = (
+        re.search(r"visits for all.*?(10 more brings about [\d.]+)", text)[1]
+        for text, *_ in (written(x, tmp_path / "page", words=WORDS) for x in (plan, done))
+    )
+    assert planned == revised
