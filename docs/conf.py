@@ -27,8 +27,10 @@ _ROUTING = "   :exclude-members: set_fit_request, set_score_request, get_metadat
 def add_directives(app, page, source):
     """Add the table of contents to the index, and the docstrings to the API reference."""
     if page == "index":
-        pages = "\n".join(re.findall(r"\]\((\S+)\.md\)", source[0]))
-        source[0] += f"\n```{{toctree}}\n:hidden:\n\n{pages}\n```\n"
+        for part in source[0].split("\n## ")[1:]:
+            if pages := "\n".join(re.findall(r"\]\((\S+)\.md\)", part)):
+                caption = part.partition("\n")[0]
+                source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
     if page == "api":
         for module in ("skscreen", "skscreen.distributions", "skscreen.datasets"):
             directive = f".. automodule:: {module}\n{_OPTIONS}{_ROUTING}"

@@ -47,12 +47,12 @@ def test_code_blocks_run(page):
     run_page(page)
 
 
-def test_links_lead_somewhere_and_the_readme_lists_every_page():
+def test_links_lead_somewhere_and_the_index_lists_every_page():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]
+    index = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"({page.name})" not in index] == ["index.md"]
 
 
 @pytest.mark.parametrize("module", [skscreen, skscreen.distributions, skscreen.datasets])
@@ -69,7 +69,7 @@ def test_the_synthetic_experiments_run_and_match_their_page(tmp_path, capsys):
     regimes.main("regimes.png")
     assert len(list(tmp_path.glob("*.png"))) == 2
     figures = re.findall(r"\d+,\d+\.\d+", capsys.readouterr().out)
-    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "method.md").read_text(encoding="utf-8")
     assert len(figures) == 8
     assert all(figure in page for figure in figures)
 

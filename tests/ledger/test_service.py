@@ -36,7 +36,7 @@ def started(stack, script, database):
 
 
 def test_two_workers_share_one_budget(database, tmp_path):
-    (code,) = (code for _, code in blocks(ROOT / "docs" / "ledger.md") if "serve_forever" in code)
+    (code,) = (code for _, code in blocks(ROOT / "docs" / "arrivals.md") if "serve_forever" in code)
     (script := tmp_path / "service.py").write_text(code, encoding="utf-8")
     ledger = created(database, budget=15_000, pool_size=35)
 
