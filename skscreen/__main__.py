@@ -15,7 +15,7 @@ from . import FrontierDisplay, GroupUtility, Plan, ScreeningAllocator, frontier,
 from ._results._printing import number
 from .datasets import fetch_german_credit, make_lending
 from .exceptions import SolverError
-from .plotting._base import pyplot
+from .plotting._display import pyplot
 
 _TERMS: dict[str, Any] = {"allocation_cost": 1_000, "utility": (-200, 1_000), "random_state": 0}
 

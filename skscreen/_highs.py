@@ -23,7 +23,7 @@ _SMALL = 10_000  # entries. SciPy prepares so few more quickly if they are dense
 _OPTIMAL, _LIMIT_REACHED, _REFUSED, _NUMERICAL = 0, 1, 2, 4
 
 
-class Solution(NamedTuple):
+class LpSolution(NamedTuple):
     """The variables, and each row's price (zero or more)."""
 
     x: Array
@@ -32,7 +32,7 @@ class Solution(NamedTuple):
 
 def linear_program(
     cost: Array, matrix: Any, limit: Array, *, lower: Array | float, upper: Array | float
-) -> Solution | None:
+) -> LpSolution | None:
     """Minimise ``cost @ x`` with ``matrix @ x <= limit``. Return None if that is infeasible."""
     bounds = np.empty((len(cost), 2))
     bounds[:, 0], bounds[:, 1] = lower, upper
@@ -57,7 +57,7 @@ def linear_program(
         return None
     if result.status != _OPTIMAL:
         raise _failure(result.message)
-    return Solution(result.x, np.maximum(-result.ineqlin.marginals, 0))
+    return LpSolution(result.x, np.maximum(-result.ineqlin.marginals, 0))
 
 
 class StoppedError(SolverError):

@@ -2,6 +2,7 @@ import ast
 import functools
 import graphlib
 import re
+from collections import Counter
 from pathlib import Path
 
 import skscreen
@@ -94,3 +95,11 @@ def test_no_private_attribute_is_read_across_folders():
             x.attr for x in nodes if isinstance(x, ast.Attribute) and re.match("_[a-z]", x.attr)
         }
         assert read <= own, folder.name
+
+
+def test_each_class_and_module_has_a_name_of_its_own():
+    files = [path for path in PACKAGE.rglob("*.py") if path.stem != "__init__"]
+    sources = (path.read_text(encoding="utf-8") for path in files)
+    classes = [name for x in sources for name in re.findall(r"^class _?(\w+)", x, re.M)]
+    names = Counter([*classes, *(path.stem for path in files)])
+    assert [name for name, count in names.items() if count > 1] == []

@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from skscreen.distributions import Beta
-from skscreen.plotting._base import BLUE, ORANGE
+from skscreen.plotting._display import BLUE, ORANGE
 
 
 def main(picture):

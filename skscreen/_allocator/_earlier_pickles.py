@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from .._learning._builtin import _menu, _paths
-from .._learning._estimators._fitting import OwnModel
+from .._learning._estimators._own_model import OwnModel
 from .._model import _families, _feeds, _grouping, _inputs, _links, _stages, _typical
 from .._model._model import HeldOut, Model, mark_of
 from .._tables._drift import Profile
@@ -24,7 +24,7 @@ class _Holder:
     """The fields of a class that is gone."""
 
 
-class _EarlierScore(_Holder):
+class _HeldScore(_Holder):
     """The same, for the one that has to be told from a model."""
 
     stage: Any
@@ -36,7 +36,7 @@ _MODULES: dict[str, dict[str, type]] = {
     "_learning._calibration": {"Calibration": _stages.Calibration},
     "_learning._crossfit": {"Stage": _Holder},
     "_learning._defaults": {"PathModel": _menu.PathModel},
-    "_learning._earlier_policy": {"EarlierScore": _EarlierScore},
+    "_learning._earlier_policy": {"EarlierScore": _HeldScore},
     "_learning._families": {"Family": _families.Family, "Shapes": _families.Shapes},
     "_learning._feeds": {x: getattr(_feeds, x) for x in ("RawFeed", "EncodedFeed", "Slot")},
     "_learning._grouping": {"Grouping": _grouping.Grouping, "Membership": _grouping.Membership},
@@ -87,7 +87,7 @@ def migrated(fitted: Any) -> Model:
 def _stage(old: Any) -> _stages.Stage:
     scorers = [
         _stages.EarlierScore(_stage(model.stage), model.lowest)
-        if isinstance(model, _EarlierScore)
+        if isinstance(model, _HeldScore)
         else model.scorer(old.link)
         for model in old.models
         if model is not None

@@ -17,7 +17,7 @@ from .._applicants._reading import Applicants
 from .._applicants._stating import read_pool, state, warn_of_a_tiny_pool, warn_of_doubts
 from .._arrivals._rule import Rule, rule_for
 from .._files import replacing
-from .._learning._estimators._fitting import unfitted_copy
+from .._learning._estimators._own_model import unfitted_copy
 from .._model._file import dumped, loaded
 from .._model._model import Model
 from .._model._pool_check import comparison_table

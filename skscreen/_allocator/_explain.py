@@ -39,7 +39,7 @@ def explanation(pool: Applicants, top: int) -> pd.DataFrame:
     parts.append((np.flatnonzero(~screened), pool.known[~screened], roles.known))
     warn_of_doubts(pool, checks)
 
-    margin, estimate = _Margin.of(pool), np.empty(len(pool))
+    margin, estimate = _LastFunded.of(pool), np.empty(len(pool))
     effects = {name: np.zeros(len(pool)) for name in roles.features}
     for positions, rows, names in parts:
         for chunk in chunks(len(positions), _CHUNK):
@@ -89,14 +89,14 @@ def _groups_with(pool: Applicants, name: Hashable, cell: Any) -> Array:
     return pool.model.grouping.number(changed)[pool.codes]
 
 
-class _Margin(NamedTuple):
+class _LastFunded(NamedTuple):
     """Where funding stops. It rests on the pilot's usual terms, so no row depends on another."""
 
     share: Array  # for each row, the position in `SHARES` of the share that is funded
     cost_effect: Array  # what a cost above the usual one adds to the estimate that it takes
 
     @classmethod
-    def of(cls, pool: Applicants) -> _Margin:
+    def of(cls, pool: Applicants) -> _LastFunded:
         model, parameters, usual = pool.model, pool.parameters, _usual_terms(pool)
         lowest, cost = model.scale.to_y(model.typical.lowest), usual["allocation_cost"]
         bad, good = usual.get("utility if bad", 0), usual.get("utility if good", 1)

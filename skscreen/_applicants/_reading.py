@@ -18,7 +18,7 @@ from .._tables import _terms
 from .._tables._codes import looks_like_a_code
 from .._tables._columns import Numbers, read_column
 from .._tables._drift import is_stuck
-from .._tables._evidence import cells_in_words
+from .._tables._findings import cells_in_words
 from .._tables._people import read_ids
 from .._tables._schema import Rows
 from .._tables._single import Sheet, Single

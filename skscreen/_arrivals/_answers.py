@@ -11,8 +11,8 @@ from .._applicants._reading import Applicants
 from .._applicants._stating import read_pool, warn_of_doubts
 from .._phrases import listing
 from .._problem import Amounts, Pool
+from .._results._summaries import name_mandates
 from .._results._surprises import ENOUGH_RESULTS, warn_of_surprises
-from .._results._tables import name_mandates
 from .._validation import Array, Seed
 from .._warnings import warn
 from ..exceptions import ShortfallWarning

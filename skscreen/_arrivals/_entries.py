@@ -13,7 +13,7 @@ import pandas as pd
 from .._identity import factorize, loose
 from .._phrases import listing, not_among
 from .._problem import Amount, Amounts, Groups, Statement
-from .._results._tables import decision_names
+from .._results._summaries import decision_names
 from .._tables._cells import is_filled, numbers_in, row_of
 from .._tables._table import Table
 from .._validation import Array, as_floats, as_mask

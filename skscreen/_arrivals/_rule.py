@@ -25,8 +25,8 @@ from ._books import Books
 from ._entries import Entries, table_of
 from ._marks import check_marks, marks_of
 from ._period import Period
-from ._storage import load_period, save_period
-from ._tables import cutoff_table, limit_table, warn_of_trouble
+from ._rule_file import load_period, save_period
+from ._status import cutoff_table, limit_table, warn_of_trouble
 from ._tickets import Tickets, draws
 
 

@@ -15,7 +15,7 @@ from .._validation import Array
 from ..distributions._access import tail_at
 
 
-class _Standing(NamedTuple):
+class _Verdict(NamedTuple):
     """Which applicants clearly pass some price, and which are tied with it."""
 
     above: Array
@@ -85,13 +85,13 @@ class Tariff:
 SHARES = ("screened", "funded_blind", "funded_on_result")
 
 
-def _for_funding(bracket: Bracket, pool: Pool, estimate: Array) -> _Standing:
+def _for_funding(bracket: Bracket, pool: Pool, estimate: Array) -> _Verdict:
     low, high = bracket.low.cutoffs(pool), bracket.high.cutoffs(pool)
     rounding = CAP * np.abs(estimate)
-    return _Standing(estimate > high, (estimate >= low - rounding) & (estimate <= high + rounding))
+    return _Verdict(estimate > high, (estimate >= low - rounding) & (estimate <= high + rounding))
 
 
-def _for_screening(bracket: Bracket, pool: Pool) -> _Standing:
+def _for_screening(bracket: Bracket, pool: Pool) -> _Verdict:
     cutoff = bracket.middle.cutoffs(pool)
     low = bracket.low
     high = bracket.high
@@ -102,4 +102,4 @@ def _for_screening(bracket: Bracket, pool: Pool) -> _Standing:
     can_matter = pool.can_be_screened & (pool.use_of_a_result > 0) & (pool.distribution.std > 0)
     above = value - reach > high.screening_prices(pool)
     tied = ~above & (value + reach >= low.screening_prices(pool))
-    return _Standing(above & can_matter, tied & can_matter)
+    return _Verdict(above & can_matter, tied & can_matter)

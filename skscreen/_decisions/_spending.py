@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import renumber
-from .._highs import Solution, linear_program
+from .._highs import LpSolution, linear_program
 from .._problem import Amounts
 from .._tolerances import CAP, LP, ROUNDING
 from .._validation import Array
@@ -108,7 +108,7 @@ def _solve_bins(
         limit = np.append(limit, allowed + LP)
     cost = np.r_[-each.worth(reward[cell]) / money, np.full(len(soft), size.sum() * seeking)]
     if len(limits) == 1 and limits.is_cap.all():
-        solution: Solution | None = _knapsack(-cost, matrix.toarray()[0], limit[0], size)
+        solution: LpSolution | None = _knapsack(-cost, matrix.toarray()[0], limit[0], size)
     else:
         upper = np.r_[size, np.full(len(soft), np.inf)]
         solution = linear_program(cost, matrix, limit, lower=0, upper=upper)
@@ -122,7 +122,7 @@ def _solve_bins(
     )
 
 
-def _knapsack(gain: Array, use: Array, room: float, size: Array) -> Solution:
+def _knapsack(gain: Array, use: Array, room: float, size: Array) -> LpSolution:
     """Solve the LP with one cap, as most scores have: take the most gain for its use first."""
     order = np.flatnonzero(gain > 0)
     order = order[np.argsort(use[order] / gain[order], kind="stable")]
@@ -130,7 +130,7 @@ def _knapsack(gain: Array, use: Array, room: float, size: Array) -> Solution:
     n_whole = int(np.searchsorted(np.cumsum(needed), room, side="right"))
     taken[order[:n_whole]] = size[order[:n_whole]]
     if n_whole == len(order):
-        return Solution(taken, duals=np.zeros(1))
+        return LpSolution(taken, duals=np.zeros(1))
     last = order[n_whole]
     taken[last] = max(room - needed[:n_whole].sum(), 0) / use[last]
-    return Solution(taken, duals=np.array([gain[last] / use[last]]))
+    return LpSolution(taken, duals=np.array([gain[last] / use[last]]))

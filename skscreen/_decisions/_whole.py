@@ -34,7 +34,7 @@ class Decisions(NamedTuple):
     duals: Array  # for each row of the problem's limits
 
 
-class _Merit(NamedTuple):
+class _Grade(NamedTuple):
     """Decisions are compared by their closeness to the floors, and then by what they gain."""
 
     closeness: float  # minus the summed shortfall
@@ -75,10 +75,10 @@ def _choose_whole(choice: Choice, spending: Spending) -> Array:
     if len(choice) <= SMALL_POOL:
         return redecide(choice, best, np.arange(len(choice)))
 
-    def merit(funded: Array) -> _Merit:
+    def merit(funded: Array) -> _Grade:
         totals = choice.totals(funded)
         shortfall = np.maximum(-choice.limits.slack(totals) / choice.scales, 0).sum()
-        return _Merit(-shortfall * (shortfall > CAP), totals.worth(choice.reward).sum())
+        return _Grade(-shortfall * (shortfall > CAP), totals.worth(choice.reward).sum())
 
     def polished(funded: Array, size: int) -> Array:
         margin = np.union1d(*(_margin(choice, x, profit, size) for x in (rounded, funded)))

@@ -18,9 +18,9 @@ from .._validation import Array
 from ._blending._crossfit import Learner
 from ._builtin._menu import NOTHING, for_outcomes, for_results
 from ._estimators import _forms, _frozen, _settings
-from ._estimators._fitting import OwnModel, is_frozen, unfitted_copy, weight_parameter
 from ._estimators._forms import Form
 from ._estimators._layout import encoded_feed
+from ._estimators._own_model import OwnModel, is_frozen, unfitted_copy, weight_parameter
 from ._pilot import Sample
 
 _PROBED_ROWS = 500  # on which a frozen score is asked which columns it reads

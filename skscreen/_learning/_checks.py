@@ -18,8 +18,8 @@ from .._tables._people import repeated_people
 from .._tables._schema import Rows, Schema
 from .._tolerances import TINY
 from .._validation import Array
-from ._estimators._fitting import is_frozen, weight_parameter
 from ._estimators._forms import Form, passed_untouched, settings
+from ._estimators._own_model import is_frozen, weight_parameter
 from ._pilot import Pilot
 
 _FEWEST_RESULTS, _FEWEST_OF_A_KIND = 10, 3

@@ -11,7 +11,7 @@ from .._model._grouping import Membership
 from .._model._inputs import Inputs
 from .._model._links import Link
 from .._model._model import HeldOut, Model, mark_of
-from .._model._scorers import EstimatorError
+from .._model._stage_scorers import EstimatorError
 from .._model._stages import After, Refinement, Spread
 from .._model._typical import Typical
 from .._problem import PilotRecord
@@ -26,14 +26,14 @@ from ._candidates import check_estimator
 from ._checks import too_thin
 from ._diagnostics import diagnose
 from ._estimators import _forms
-from ._estimators._fitting import is_frozen
 from ._estimators._forms import Form
-from ._funding import earlier_score, for_new_rows
+from ._estimators._own_model import is_frozen
 from ._pilot import Pilot, Sample
 from ._record import record_of, with_the_left_out
 from ._shapes import choose_family
 from ._spreading import fit_spread
 from ._study import Study, profile
+from ._who_was_funded import earlier_score, for_new_rows
 
 # A weak first estimate still ranks applicants, but trusting it too far funds them unscreened.
 _HURDLE_BEFORE = Hurdle(least=1, doubt=12)

@@ -12,9 +12,9 @@ from .._tables._cells import has_result
 from .._tables._encoding import Encoder
 from .._validation import Array
 from ._blending._folds import deal_folds
-from ._funding import next_to_never_funded, without_their_like
 from ._pilot import Sample
 from ._study import Study
+from ._who_was_funded import next_to_never_funded, without_their_like
 
 _FOLDS = 3  # who was declined by a rule is easy to learn
 

@@ -24,7 +24,7 @@ from .._warnings import warn
 from ..exceptions import PoolWarning
 from ._cases import Case, Entry, Ids, as_json, awards_in, labels_in, verdicts_in
 from ._desk import Desk, OvertakenError, Snapshot
-from ._inputs import changed_columns, inputs_of
+from ._kept_columns import changed_columns, inputs_of
 
 _SEED = 0  # of the lottery among those exactly at a price, which then depends on the id alone
 

@@ -15,12 +15,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from ..exceptions import LedgerError
-from . import _schema
+from . import _sql_schema
 from ._store import Store
 
 _URL = re.compile(r"\s*\w[\w+]+:/|.*password=", re.IGNORECASE)  # a drive has one letter
 _CREATING = 0x736B7363  # PostgreSQL's advisory lock, while there is no row to lock yet
-_LOCK = sa.select(_schema.ledger.c.version).with_for_update()
+_LOCK = sa.select(_sql_schema.ledger.c.version).with_for_update()
 
 
 class Database:
@@ -92,10 +92,10 @@ class Database:
     def check(self) -> None:
         """Refuse a database that is no ledger, and bring one of an earlier release up to date."""
         with self.reading() as store:
-            if not sa.inspect(store.connection).has_table(_schema.ledger.name):
+            if not sa.inspect(store.connection).has_table(_sql_schema.ledger.name):
                 raise ValueError(f"{self.name} holds no skscreen ledger. Ledger.create makes one.")
-            version = store.connection.scalar(sa.select(_schema.ledger.c.version))
-        if version != _schema.VERSION:
+            version = store.connection.scalar(sa.select(_sql_schema.ledger.c.version))
+        if version != _sql_schema.VERSION:
             with self.writing():
                 return
 
@@ -108,19 +108,19 @@ class Database:
     def _create_tables(self, connection: sa.Connection) -> None:
         if not self.path:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_CREATING)))
-        if not sa.inspect(connection).has_table(_schema.ledger.name):
-            _schema.metadata.create_all(connection)
-            connection.execute(sa.insert(_schema.ledger), {"version": _schema.VERSION})
+        if not sa.inspect(connection).has_table(_sql_schema.ledger.name):
+            _sql_schema.metadata.create_all(connection)
+            connection.execute(sa.insert(_sql_schema.ledger), {"version": _sql_schema.VERSION})
 
     def _migrate(self, connection: sa.Connection, version: Any) -> None:
-        if version > _schema.VERSION:
+        if version > _sql_schema.VERSION:
             raise ValueError(
                 f"The ledger in {self.name} has schema version {version}, and this skscreen knows "
-                f"up to version {_schema.VERSION}. Upgrade skscreen in every worker."
+                f"up to version {_sql_schema.VERSION}. Upgrade skscreen in every worker."
             )
-        for step in range(version, _schema.VERSION):
-            _schema.MIGRATIONS[step](connection)
-            connection.execute(sa.update(_schema.ledger), {"version": step + 1})
+        for step in range(version, _sql_schema.VERSION):
+            _sql_schema.MIGRATIONS[step](connection)
+            connection.execute(sa.update(_sql_schema.ledger), {"version": step + 1})
 
     def _check_the_file(self) -> None:
         """SQLite would go on writing to a file that was deleted, and nobody could read that."""

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._allocator._estimator import ScreeningAllocator
 from .._arrivals._period import Period
-from .._arrivals._tables import cutoff_table, limit_table
+from .._arrivals._status import cutoff_table, limit_table
 from .._problem._base import Constraint, check_constraints
 from .._problem._problem import check_budget
 from .._results._printing import as_html, as_text, number

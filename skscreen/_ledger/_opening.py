@@ -21,7 +21,7 @@ from .._warnings import warn
 from ..exceptions import InfeasibleError, ShortfallWarning, SolverError
 from ._cases import Ids
 from ._desk import Desk
-from ._inputs import columns_of, frame_of, inputs_of
+from ._kept_columns import columns_of, frame_of, inputs_of
 from ._standing import PriceList, Standing, Terms
 
 if TYPE_CHECKING:

@@ -16,13 +16,13 @@ from .. import _archive
 from .._applicants._parameters import Parameters
 from .._arrivals._books import Books
 from .._arrivals._period import Period
-from .._arrivals._tables import shortfall_in_words
+from .._arrivals._status import shortfall_in_words
 from .._arrivals._tariff import SHARES, Tariff
 from .._identity import key
 from .._model._model import Model
 from .._problem import Amounts, Bracket, Solution, Statement, problem_from, statement_of
 from .._problem._base import stored_form
-from .._results import _storage, solution_of, solve
+from .._results import _plan_file, solution_of, solve
 from .._solver import Variants, best_solution
 from .._tolerances import CAP
 from .._validation import Array
@@ -74,7 +74,9 @@ class Terms:
     def of(cls, row: Any, model: Model, parameters: Parameters) -> Terms:
         """Read a row of the table."""
         file, name = io.BytesIO(row.plan), "The ledger's plan"
-        reference, opening = _archive.load(file, name, "plan", _storage.VERSION, _storage.restored)
+        reference, opening = _archive.load(
+            file, name, "plan", _plan_file.VERSION, _plan_file.restored
+        )
         parameters = replace(parameters, constraints=reference.constraints)
         return cls(
             model, parameters, reference, opening, row.starts, row.ends, row.number, row.model
@@ -87,7 +89,7 @@ class Terms:
 
     def row(self) -> dict[str, Any]:
         """Return their row of the table."""
-        _archive.dump(file := io.BytesIO(), *_storage.stored(self.reference, self.opening))
+        _archive.dump(file := io.BytesIO(), *_plan_file.stored(self.reference, self.opening))
         return {
             "budget": self.reference.budget,
             "pool_size": self.size,
@@ -212,7 +214,9 @@ class PriceList:
         """Read a row of the table."""
         x = json.loads(row.content)
         reference = terms.reference.with_groups(list(map(from_json, x["groups"])))
-        bracket = Bracket(*(_storage.prices_from(np.array(side), reference) for side in x["rules"]))
+        bracket = Bracket(
+            *(_plan_file.prices_from(np.array(side), reference) for side in x["rules"])
+        )
         tariff = Tariff(bracket, *np.array(x["tie_shares"]))
         moment = x["changes"], x["arrived"], x["to_come"], np.array(x["room"])
         return cls(terms, reference, tariff, *moment, number=row.number)
@@ -221,7 +225,7 @@ class PriceList:
         content = {name: getattr(self, name) for name in ("changes", "arrived", "to_come")} | {
             "room": self.room.tolist(),
             "groups": list(map(as_json, self.reference.groups.labels)),
-            "rules": [_storage.table_of(side).tolist() for side in self.tariff.bracket.sides],
+            "rules": [_plan_file.table_of(side).tolist() for side in self.tariff.bracket.sides],
             "tie_shares": [getattr(self.tariff, name).tolist() for name in SHARES],
         }
         return json.dumps(content)

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from .._arrays import chunks
 from ._cases import Case, Entry
-from ._schema import entries, metadata, periods, recent
+from ._sql_schema import entries, metadata, periods, recent
 
 _IDS_AT_ONCE = 900  # within the oldest SQLite's limit on a statement's parameters
 _LOOK_BACK = 10_000  # entries, so that a search for a rare kind of them stays quick

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._identity import by_id
 from .._phrases import listing
-from .._results._tables import decision_names
+from .._results._summaries import decision_names
 from .._stored_labels import decode
 from .._tables._cells import has_result
 from .._tables._people import read_ids
@@ -18,7 +18,7 @@ from .._tables._roles import Roles
 from .._tables._table import Table
 from .._tables._target import read_y
 from ._cases import Case, from_json, labels_in
-from ._inputs import frame_of
+from ._kept_columns import frame_of
 from ._standing import Terms
 
 _FIGURES = [

@@ -10,9 +10,9 @@ import numpy as np
 from .._applicants._reading import Applicants
 from .._model._pool_check import PoolCheck
 from .._results._surprises import silence_in_words
-from .._tables._evidence import fix
+from .._tables._findings import fix
 from ._cases import Entry, from_json
-from ._inputs import columns_of, frame_of
+from ._kept_columns import columns_of, frame_of
 from ._standing import Terms
 
 EVERY = 25  # decisions

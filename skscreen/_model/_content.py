@@ -18,12 +18,12 @@ from .._archive import ImpossibleError
 from .._problem import PilotRecord
 from .._problem._base import Constraint, from_stored_form, stored_form
 from .._stored_labels import Labels, decode, encode
-from .._tables._amounts import AmountStyle
 from .._tables._choices import Choices
 from .._tables._columns import Category, Numbers
 from .._tables._dates import DateStyle
 from .._tables._drift import Profile, Slots
 from .._tables._encoding import CategoryEncoding, ChoicesEncoding, Encoder, NumberEncoding
+from .._tables._numerals import AmountStyle
 from .._tables._outliers import Extent, Tail
 from .._tables._roles import Roles
 from .._tables._schema import Schema
@@ -36,8 +36,8 @@ from ._grouping import Grouping, Membership
 from ._inputs import LevelEffects
 from ._links import Link, Scale
 from ._model import HeldOut, Model
-from ._scorers import Kernel, Linear, MeanOfY, Opaque, Scorer
 from ._sklearn import Recipe
+from ._stage_scorers import Kernel, Linear, MeanOfY, Opaque, StageScorer
 from ._stages import After, Bend, Calibration, EarlierScore, Refinement, Spread, Stage
 from ._trees import Trees
 from ._typical import Mixture, Typical
@@ -64,7 +64,7 @@ _KINDS: dict[str, Any] = {
     "stage": Stage,
     "calibration": Calibration,
     "bend": Bend,
-    "scorer": Scorer,
+    "scorer": StageScorer,
     "earlier score": EarlierScore,
     "level effects": LevelEffects,
     "mean of y": MeanOfY,

@@ -28,7 +28,7 @@ from ._families import Family
 from ._grouping import Grouping, Membership
 from ._inputs import Changed, Inputs
 from ._links import Scale
-from ._scorers import Linear, Opaque, Scorer
+from ._stage_scorers import Linear, Opaque, StageScorer
 from ._stages import After, EarlierScore, Refinement, Spread, Stage
 from ._typical import Typical
 
@@ -180,7 +180,7 @@ def _estimators(name: str, stage: Stage) -> Iterator[tuple[str, Any]]:
     for scorer in stage.scorers:
         if isinstance(scorer, EarlierScore):
             yield from _estimators("funding", scorer.stage)
-        elif isinstance(scorer, Scorer) and isinstance(scorer.core, Linear | Opaque):
+        elif isinstance(scorer, StageScorer) and isinstance(scorer.core, Linear | Opaque):
             yield from [(name, scorer.core.estimator)] * (scorer.core.estimator is not None)
 
 

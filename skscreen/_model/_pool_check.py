@@ -13,7 +13,7 @@ import pandas as pd
 from .._phrases import first_few, listing
 from .._tables._cells import is_filled
 from .._tables._drift import MOST_ROWS
-from .._tables._evidence import (
+from .._tables._findings import (
     Difference,
     bad_cells,
     cells_in_words,

@@ -56,7 +56,7 @@ class Stage:
     """Scorers, and the calibration that blends them."""
 
     link: Link
-    scorers: list[Scoring]  # each a `Scorer` or an `EarlierScore`
+    scorers: list[Scoring]  # each a `StageScorer` or an `EarlierScore`
     calibration: Calibration
 
     def __call__(self, inputs: Inputs | Changed, group: Array, base: Array | float = 0.0) -> Array:

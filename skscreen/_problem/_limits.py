@@ -21,7 +21,7 @@ _MOST_NAMED = 10  # rows in one message
 
 
 @dataclass(frozen=True)
-class Entries:
+class Coefficients:
     """The matrix's entries: what one unit of an amount, in one part, adds to a row's slack."""
 
     row: Array
@@ -29,8 +29,10 @@ class Entries:
     part: Array
     coefficient: Array
 
-    def __getitem__(self, kept: Array) -> Entries:
-        return Entries(self.row[kept], self.amount[kept], self.part[kept], self.coefficient[kept])
+    def __getitem__(self, kept: Array) -> Coefficients:
+        return Coefficients(
+            self.row[kept], self.amount[kept], self.part[kept], self.coefficient[kept]
+        )
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Limits:
     """
 
     rows: tuple[Row, ...]
-    entries: Entries
+    entries: Coefficients
     required: Array
     n_parts: int
 
@@ -57,7 +59,7 @@ class Limits:
                     "bad outcomes, but not the reverse."
                 )
         sizes = [len(term.groups) for _, term in terms]
-        entries = Entries(
+        entries = Coefficients(
             row=np.repeat(np.array([i for i, _ in terms], dtype=np.intp), sizes),
             amount=np.repeat(np.array([term.amount for _, term in terms], dtype=np.intp), sizes),
             part=np.concatenate([np.zeros(0, np.intp), *(term.groups for _, term in terms)]),

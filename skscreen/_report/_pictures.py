@@ -18,9 +18,9 @@ import pandas as pd
 from .._problem import GroupSpending, statement_of
 from .._results import Plan, solution_of
 from ..evaluation._curves import scaled_budget_curve
-from ..plotting._base import BLACK, BLUE, ORANGE, literal, tick
+from ..plotting._display import BLACK, BLUE, ORANGE, literal, tick
 from ._html import Markup, note, tag
-from ._opening import Result, expected_of
+from ._lead import Result, expected_of
 from ._words import Words, capital, label, rounded
 
 _MOST_GROUPS = 16  # whose bars can be told apart

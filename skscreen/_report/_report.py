@@ -10,10 +10,10 @@ from .._ledger._ledger import Ledger
 from .._results import Allocation, Plan
 from .._version import __version__
 from ..evaluation import Evaluation
-from ._books import books
 from ._checked import checked
 from ._html import Markup, note, page, tag
-from ._opening import achieved, added, decided
+from ._lead import achieved, added, decided
+from ._ledger_page import books
 from ._pictures import pictures
 from ._sections import groups, limits, rounds
 from ._words import Words, capital

@@ -11,9 +11,9 @@ from .._problem import Amount, statement_of
 from .._results import Allocation, Plan
 from .._results._allocation import rounds_of
 from .._results._errors import errors
-from .._results._tables import outcome_counts
+from .._results._summaries import outcome_counts
 from ._html import Markup, joined, note, table, tag
-from ._opening import Result
+from ._lead import Result
 from ._words import Words, capital, chance, label, percent, rounded
 
 MOST_ROWS = 60  # of a table, beyond which nobody reads it

@@ -19,21 +19,21 @@ from .._tolerances import GAP, ROUNDING
 from .._validation import Array, Seed, as_generator
 from .._warnings import warn
 from ..exceptions import ShortfallWarning
-from . import _storage
+from . import _plan_file
 from ._flat import flattened
 from ._pairing import only_of, read_results
 from ._printing import number
 from ._reserve import reserve_ranks
 from ._rounds import Rounds, decided, outlook_after, with_margins
+from ._summaries import Summaries, decision_names, name_mandates, probabilities
 from ._surprises import warn_of_odd_results, warn_of_silence, warn_of_strays
-from ._tables import Report, decision_names, name_mandates, probabilities
 
 LOTTERY = 3  # the stream of a seed that orders equal applicants
 _MOST_NAMED = 10  # limits in one warning
 _OF_A_MARGIN = 0.05  # which may be missed without changing a chance by more than a point
 
 
-class Allocation(Report):
+class Allocation(Summaries):
     """Who is funded. :meth:`Plan.allocate` makes it, and :meth:`revise` makes the next.
 
     Its figures count every offer that stands as accepted, whatever the `take_up_rate`.
@@ -273,12 +273,12 @@ class Allocation(Report):
         2000.0
         """
         planned = statement_of(self.plan.problem)
-        header, arrays = _storage.stored(planned, self.plan._solution)
+        header, arrays = _plan_file.stored(planned, self.plan._solution)
         if self._statement is not planned:
-            header["revised"], revised = _storage.stored_revision(self._statement, arrays)
+            header["revised"], revised = _plan_file.stored_revision(self._statement, arrays)
             arrays |= revised
         header["rounds"] = self._rounds.count
-        arrays |= _storage.stored_rounds(self._rounds, self._prices, self._duals)
+        arrays |= _plan_file.stored_rounds(self._rounds, self._prices, self._duals)
         _archive.write(path, header | {"format": "skscreen-allocation"}, arrays)
 
     @classmethod
@@ -305,12 +305,14 @@ class Allocation(Report):
         """
 
         def parse(archive: _archive.Archive) -> Allocation:
-            statement, solution = _storage.restored(archive)
+            statement, solution = _plan_file.restored(archive)
             plan = cls._plan_class(problem_from(statement), solution)
-            statement = _storage.restored_revision(archive) or statement
-            return cls(plan, problem_from(statement), *_storage.restored_rounds(archive, statement))
+            statement = _plan_file.restored_revision(archive) or statement
+            return cls(
+                plan, problem_from(statement), *_plan_file.restored_rounds(archive, statement)
+            )
 
-        return _archive.read(path, "allocation", _storage.VERSION, parse)
+        return _archive.read(path, "allocation", _plan_file.VERSION, parse)
 
     def _estimates(self) -> Array:
         return self._statement.pool.final_estimates(self._rounds.revealed)

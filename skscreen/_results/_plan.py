@@ -23,20 +23,20 @@ from .._validation import (
     as_generator,
 )
 from .._warnings import warn
-from . import _storage
+from . import _plan_file
 from ._allocation import LOTTERY, Allocation, refuse_weights, warn_of_shortfalls
 from ._flat import flattened
 from ._pairing import only_of, read_results
 from ._printing import number
 from ._rounds import Rounds, decided, warn_of_too_many_screenings
+from ._summaries import Summaries, name_mandates, plan_categories, probabilities, reasons
 from ._surprises import warn_of_strays, warn_of_surprises
-from ._tables import Report, name_mandates, plan_categories, probabilities, reasons
 
 # One seed may be given to every step, so each step has its own stream.
 _SCREENING, _SIMULATION = 2, 4
 
 
-class Plan(Report):
+class Plan(Summaries):
     """Whom to screen, and whom to fund on what result. :func:`solve` makes it.
 
     Attributes
@@ -376,7 +376,7 @@ class Plan(Report):
         ...     os.listdir(folder)
         ['plan.npz']
         """
-        _archive.write(path, *_storage.stored(self._statement, self._solution))
+        _archive.write(path, *_plan_file.stored(self._statement, self._solution))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Plan:
@@ -406,7 +406,7 @@ class Plan(Report):
         ...     round(Plan.load(path).expected_utility)
         4000
         """
-        statement, solution = _archive.read(path, "plan", _storage.VERSION, _storage.restored)
+        statement, solution = _archive.read(path, "plan", _plan_file.VERSION, _plan_file.restored)
         return cls(problem_from(statement), solution)
 
     def _look_ahead(self) -> Outlook:

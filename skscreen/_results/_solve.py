@@ -18,7 +18,7 @@ from .._warnings import warn
 from ..exceptions import InfeasibleError, PilotWarning, SlackBudgetWarning
 from ._plan import Plan, solution_of
 from ._printing import number
-from ._tables import outlook_of
+from ._summaries import outlook_of
 
 _SAMPLE = 1_000  # applicants, among whom impossible chances are sought
 _IMPOSSIBLE = 0.005  # of a bad rate: an error from which a cap on it cannot be trusted

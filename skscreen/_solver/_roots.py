@@ -12,7 +12,7 @@ from .._arrays import ratio
 from .._problem import Amount, Prices
 from .._tolerances import CAP, LP, ROUNDING, VANISHING
 from .._validation import Array
-from ._curves import Curves
+from ._cell_curves import Curves
 from ._goal import Goal, Proposal
 from ._responses import History
 

@@ -11,8 +11,8 @@ import numpy as np
 from .._problem import Amounts, Limits, Row, Statement
 from .._tolerances import AIMED_GAP, GAP, ROUNDING
 from .._validation import Array
-from ._choice import best_prices, best_prices_or_eased
 from ._conflict import Conflict, check_targets
+from ._duals import best_prices, best_prices_or_eased
 from ._goal import Goal
 from ._responses import Responder
 from ._search import Found, Search, UndecidedError

@@ -18,10 +18,10 @@ from .._identity import folded, key, spelling
 from .._phrases import listing
 from .._validation import Array, as_floats, plain
 from . import _dates
-from ._amounts import FORMATS, AmountStyle, Written
 from ._cells import SAME_VALUE, distinct, is_blank, is_filled, numbers_in, row_of, short_text
 from ._choices import Choices
 from ._codes import values_apart
+from ._numerals import FORMATS, AmountStyle, Written
 from ._single import Sheet, plain_cell
 
 EMPTY, NEW = -1, -2  # in place of a level's number

@@ -17,10 +17,10 @@ from scipy import stats
 
 from .._phrases import listing
 from .._validation import Array
-from ._amounts import Written
 from ._cells import short_text
 from ._choices import separator_of, ticked
 from ._columns import FEW_LEVELS, Category, advice_on_numbers
+from ._numerals import Written
 
 _HARMLESS = 12  # levels. So few are each learned well, whatever they are
 _SAMPLE = 1_000  # levels, which show their shape

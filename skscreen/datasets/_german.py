@@ -20,7 +20,7 @@ from .._problem import Problem
 from ..distributions import SharedDiscrete
 
 
-class _Levels(NamedTuple):
+class _CodedLevels(NamedTuple):
     """A category. Its UCI codes are "A", the column's number from 1, and the level's number."""
 
     first: int  # the number of its first level
@@ -32,40 +32,40 @@ class _Levels(NamedTuple):
 
 
 # The other columns are numbers.
-_COLUMNS: dict[str, _Levels | None] = {
-    "checking_status": _Levels(1, "<0|0<=X<200|>=200|no checking"),
+_COLUMNS: dict[str, _CodedLevels | None] = {
+    "checking_status": _CodedLevels(1, "<0|0<=X<200|>=200|no checking"),
     "duration": None,
-    "credit_history": _Levels(
+    "credit_history": _CodedLevels(
         0,
         "no credits/all paid|all paid|existing paid|delayed previously|critical/other existing "
         "credit",
     ),
-    "purpose": _Levels(
+    "purpose": _CodedLevels(
         0,
         "new car|used car|furniture/equipment|radio/tv|domestic appliance|repairs|education|"
         "vacation|retraining|business|other",
     ),
     "credit_amount": None,
-    "savings_status": _Levels(1, "<100|100<=X<500|500<=X<1000|>=1000|no known savings"),
-    "employment": _Levels(1, "unemployed|<1|1<=X<4|4<=X<7|>=7"),
+    "savings_status": _CodedLevels(1, "<100|100<=X<500|500<=X<1000|>=1000|no known savings"),
+    "employment": _CodedLevels(1, "unemployed|<1|1<=X<4|4<=X<7|>=7"),
     "installment_commitment": None,
-    "personal_status": _Levels(
+    "personal_status": _CodedLevels(
         1,
         "male div/sep|female div/dep/mar|male single|male mar/wid|female single",
     ),
-    "other_parties": _Levels(1, "none|co applicant|guarantor"),
+    "other_parties": _CodedLevels(1, "none|co applicant|guarantor"),
     "residence_since": None,
-    "property_magnitude": _Levels(1, "real estate|life insurance|car|no known property"),
+    "property_magnitude": _CodedLevels(1, "real estate|life insurance|car|no known property"),
     "age": None,
-    "other_payment_plans": _Levels(1, "bank|stores|none"),
-    "housing": _Levels(1, "rent|own|for free"),
+    "other_payment_plans": _CodedLevels(1, "bank|stores|none"),
+    "housing": _CodedLevels(1, "rent|own|for free"),
     "existing_credits": None,
-    "job": _Levels(
+    "job": _CodedLevels(
         1, "unemp/unskilled non res|unskilled resident|skilled|high qualif/self emp/mgmt"
     ),
     "num_dependents": None,
-    "own_telephone": _Levels(1, "none|yes"),
-    "foreign_worker": _Levels(1, "yes|no"),
+    "own_telephone": _CodedLevels(1, "none|yes"),
+    "foreign_worker": _CodedLevels(1, "yes|no"),
 }
 _CLASSES = {"1": "good", "2": "bad"}
 

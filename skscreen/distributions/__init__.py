@@ -1,7 +1,7 @@
 """What screening may reveal: each applicant's post-screening expected utility, D."""
 
-from ._base import Distribution
 from ._continuous import Beta, Normal
 from ._discrete import Discrete, SharedDiscrete
+from ._distribution import Distribution
 
 __all__ = ["Beta", "Discrete", "Distribution", "Normal", "SharedDiscrete"]

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._tolerances import GAP
 from .._validation import Array
-from ._base import Distribution
 from ._continuous import Beta, Normal
 from ._discrete import Discrete, SharedDiscrete
+from ._distribution import Distribution
 
 STORABLE: dict[str, type[Distribution]] = {
     kind.__name__: kind for kind in (Beta, Discrete, Normal, SharedDiscrete)

@@ -9,7 +9,7 @@ from scipy import special
 from .._arrays import chunks, take
 from .._identity import shared_index
 from .._validation import Array, as_floats, require, to_floats
-from ._base import Distribution, broadcast
+from ._distribution import Distribution, broadcast
 
 # Above this concentration, float64 cannot tell a beta distribution from a point.
 _POINT = 1e14

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._identity import shared_index
 from .._validation import Array, as_floats, require
-from ._base import Distribution, broadcast
+from ._distribution import Distribution, broadcast
 
 _TYPED = 1e-6  # by which chances that were typed, or kept as float32, may miss a sum of 1
 _FEW = 10_000  # results in all, up to which looking at each is quicker than bisecting

@@ -19,7 +19,7 @@ _MOST_COUNTS = 4_000_000  # drawn at one time
 
 
 @dataclass(frozen=True)
-class Placed:
+class PlacedInfluence:
     """A fold's influence, with its rows' clusters and its groups' numbers in the whole pilot."""
 
     influence: Influence
@@ -28,7 +28,7 @@ class Placed:
 
 
 @dataclass(frozen=True)
-class _Linear:
+class _NetTotal:
     """A total by group, as ``counts @ (own - use @ exchange)`` for the counts of each cluster."""
 
     own: Any
@@ -36,7 +36,7 @@ class _Linear:
     exchange: Array
 
     @classmethod
-    def of(cls, folds: Sequence[Placed], n_clusters: int, n_groups: int) -> _Linear:
+    def of(cls, folds: Sequence[PlacedInfluence], n_clusters: int, n_groups: int) -> _NetTotal:
         own = sparse.csr_array((n_clusters, n_groups))
         uses = []
         exchanges = []
@@ -55,7 +55,7 @@ class _Linear:
 
 
 def resample(
-    totals: Sequence[Sequence[Placed]],
+    totals: Sequence[Sequence[PlacedInfluence]],
     n_clusters: int,
     n_groups: int,
     size: int,
@@ -66,7 +66,7 @@ def resample(
 
     The last group is everyone. Rows that share a cluster are drawn together.
     """
-    linear = [_Linear.of(folds, n_clusters, n_groups) for folds in totals]
+    linear = [_NetTotal.of(folds, n_clusters, n_groups) for folds in totals]
     batches = chunks(size, _BATCH)
     jobs = [(linear, len(range(size)[batch]), int(rng.integers(2**63))) for batch in batches]
     shifts = np.empty((len(totals), size, n_groups + 1), dtype=np.float32)  # ample for a quantile
@@ -77,7 +77,7 @@ def resample(
     return shifts
 
 
-def _batch(linear: list[_Linear], size: int, seed: int) -> Array:
+def _batch(linear: list[_NetTotal], size: int, seed: int) -> Array:
     rng, n = np.random.default_rng(seed), linear[0].own.shape[0]
     parts = []
     for part in chunks(size, 1 + _MOST_COUNTS // n):

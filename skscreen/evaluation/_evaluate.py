@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.model_selection import KFold
 
 from .._allocator._estimator import ScreeningAllocator
@@ -23,14 +24,14 @@ from .._validation import Array, Seed, as_count, as_generator, as_mask, check_co
 from .._warnings import warn
 from ..exceptions import PilotWarning
 from ._evaluation import Evaluation
-from ._folds import Fold, Judge
+from ._holding_out import Fold, Judge
 from ._influence import Current
 from ._intervals import Tally
 from ._unwrap import with_pool_size
 
 
 def evaluate(
-    allocator: Any,
+    allocator: BaseEstimator,
     X: Any,
     y: Any,
     *,
@@ -124,7 +125,7 @@ def evaluate(
 
 
 def _judge_of(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: Any,
     y: Any,
     sample_weight: Any,

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._results._errors import errors
 from .._validation import Array
-from ._bootstrap import Placed, resample
-from ._folds import Fold, Sums
+from ._bootstrap import PlacedInfluence, resample
+from ._holding_out import Fold, Sums
 from ._unseen_events import shifts_by_unseen_events
 
 
@@ -66,7 +66,7 @@ class Tally:
         groups = [self._groups(x.sums.labels) for x in self.folds]
         # 1. Other held-out rows.
         placed = [
-            [Placed(x, cluster[fold.rows], at) for x in fold.influences.values()]
+            [PlacedInfluence(x, cluster[fold.rows], at) for x in fold.influences.values()]
             for fold, at in zip(self.folds, groups, strict=True)
         ]
         by_total = list(zip(*placed, strict=True))

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._allocator._estimator import trial_of
@@ -26,7 +27,12 @@ class Scorer:
     group: Any = None
 
     def __call__(
-        self, estimator: Any, X: Any, y: Any, sample_weight: Any = None, funding_chance: Any = None
+        self,
+        estimator: BaseEstimator,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        funding_chance: Any = None,
     ) -> float:
         """Score a fitted allocator on held-out rows."""
         allocator, X = unwrap(estimator, X)

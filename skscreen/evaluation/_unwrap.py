@@ -6,6 +6,7 @@ import copy
 from typing import Any
 
 from sklearn import config_context
+from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
@@ -17,7 +18,7 @@ from .._validation import Array
 _HOLDERS = ("steps", "estimator", "best_estimator_", "param_grid", "param_distributions")
 
 
-def unwrap(estimator: Any, X: Any) -> tuple[ScreeningAllocator, Any]:
+def unwrap(estimator: BaseEstimator, X: Any) -> tuple[ScreeningAllocator, Any]:
     """Return the fitted allocator, and X as it gets it."""
     while not isinstance(estimator, ScreeningAllocator):
         if isinstance(estimator, Pipeline):
@@ -54,7 +55,7 @@ def with_pool_size(value: Any, n: int, found: list[ScreeningAllocator]) -> Any:
 
 
 def fit_through(
-    estimator: Any, X: Any, y: Array, weights: dict[str, Array], cluster: Array | None
+    estimator: BaseEstimator, X: Any, y: Array, weights: dict[str, Array], cluster: Array | None
 ) -> None:
     """Fit, so that weights and clusters reach the allocator whether routing is off or on."""
     prefix, inner, parameters = "", estimator, {}

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from skscreen import GroupCount, GroupSpending, InfeasibleError, Ledger, LedgerError
-from skscreen._ledger import _schema
+from skscreen._ledger import _sql_schema
 from tests.ledger import worker
 from tests.ledger.lender import ARRIVALS, STREAM, answer, connect, created
 from tests.ledger.postgres import PASSWORD
@@ -219,9 +219,9 @@ def test_other_databases_and_other_versions(database, monkeypatch):
     older = created(database)
     first = answer(older, ARRIVALS[0])
     with monkeypatch.context() as newer:
-        newer.setattr(_schema, "VERSION", 2)
+        newer.setattr(_sql_schema, "VERSION", 2)
         newer.setitem(
-            _schema.MIGRATIONS,
+            _sql_schema.MIGRATIONS,
             1,
             lambda x: x.exec_driver_sql("ALTER TABLE skscreen_entries ADD branch text"),
         )

@@ -9,7 +9,7 @@ from ..._model._stages import Bend, Stage
 from ..._validation import Array
 from .._pilot import Sample
 from ._calibration import FREE, design_effect
-from ._glm import Terms, fit_glm
+from ._glm import Regressors, fit_glm
 
 # Quantiles of the score. They crowd at the top, since that is where a plan funds.
 _KNOTS = (0.05, 0.2, 0.4, 0.6, 0.75, 0.87, 0.95)
@@ -31,7 +31,7 @@ def bend_of(link: Link, score: Array, sample: Sample, hurdle: float) -> Bend | N
     if not len(knots):
         return None
     centred, hinges = score - score.mean(), np.maximum(score[:, None] - knots, 0)
-    level = Terms(np.ones((len(sample), 1)), np.array([FREE]))
+    level = Regressors(np.ones((len(sample), 1)), np.array([FREE]))
     line = level.plus(centred, FREE)
     straight, curved = (
         fit_glm(link, sample.y, sample.weight, x, offset=score)

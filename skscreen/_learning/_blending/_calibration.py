@@ -14,7 +14,7 @@ from ..._model._links import Link
 from ..._model._stages import Calibration
 from ..._validation import Array
 from .._pilot import Sample
-from ._glm import Fit, GroupTerms, Terms, fit_glm
+from ._glm import Fit, GroupRegressors, Regressors, fit_glm
 
 # Prior standard deviations of the coefficients.
 FREE = 100.0  # of the common level, which is not held back
@@ -74,17 +74,17 @@ class _Regression:
         self.fit = partial(fit_glm, link, sample.y, sample.weight)
         sizes = np.bincount(sample.group, minlength=n_groups)
         self.apart = ((sizes >= ENOUGH_ROWS) & (sizes < len(sample)))[sample.group]
-        self.intercept = Terms(np.ones((len(sample), 1)), np.array([FREE]))
+        self.intercept = Regressors(np.ones((len(sample), 1)), np.array([FREE]))
         self.levels = self.by_group([self.apart], [_LEVEL[link]])
 
-    def by_group(self, columns: list[Array], priors: list[float]) -> GroupTerms | None:
+    def by_group(self, columns: list[Array], priors: list[float]) -> GroupRegressors | None:
         if not self.apart.any():
             return None
         design = np.column_stack(columns).astype(float)
-        return GroupTerms(design, np.array(priors), self.sample.group, self.n_groups)
+        return GroupRegressors(design, np.array(priors), self.sample.group, self.n_groups)
 
     def blend(
-        self, common: Terms, scores: Terms, offset: Array | float, least_share: float
+        self, common: Regressors, scores: Regressors, offset: Array | float, least_share: float
     ) -> tuple[Array, Fit]:
         """Return the scores' weights, none negative, and the fit that they give."""
         fit = partial(self.fit, own=self.levels, offset=offset)
@@ -112,7 +112,7 @@ def calibrate(
     centre = np.average(scores, axis=0, weights=sample.weight)
     scores = scores - centre
     earlier = np.zeros(len(sample)) if base is None else base.score
-    models = Terms(scores, _SHARE * np.where(linear, 1, _support_for_curves(link, sample.y)))
+    models = Regressors(scores, _SHARE * np.where(linear, 1, _support_for_curves(link, sample.y)))
 
     # What do the scores add?
     common = regression.intercept.plus(earlier, _TREND)
@@ -184,7 +184,7 @@ def loss_and_slope(link: Link, score: Array, sample: Sample, *, signed: bool) ->
     if (std := score.std()) < _CONSTANT:
         return Merit(np.inf, 0.0)
     design = np.column_stack([np.ones(len(sample)), (score - score.mean()) / std])
-    terms = Terms(design, np.array([FREE, FREE]))
+    terms = Regressors(design, np.array([FREE, FREE]))
     fit = fit_glm(link, sample.y, sample.weight, terms, n_positive=int(not signed))
     # Where the noise is unknown, it is the logarithm of the loss that is a likelihood.
     unknown_noise = sample.weight.sum() / 2 * np.log(fit.loss + _CONSTANT)

@@ -20,22 +20,22 @@ _LEAST_NOISE = 1e-10  # keeps a perfect fit, or two equal columns, from dividing
 
 
 @dataclass(frozen=True)
-class Terms:
+class Regressors:
     """Columns with the prior standard deviation of each one's coefficient."""
 
     columns: Array  # (n, k)
     priors: Array  # (k,)
 
-    def plus(self, columns: Array, prior: Array | float) -> Terms:
+    def plus(self, columns: Array, prior: Array | float) -> Regressors:
         """Add columns, with one prior or one for each."""
         design = np.column_stack([self.columns, columns])
-        return Terms(
+        return Regressors(
             design, np.append(self.priors, np.full(design.shape[1] - len(self.priors), prior))
         )
 
 
 @dataclass(frozen=True)
-class GroupTerms(Terms):
+class GroupRegressors(Regressors):
     """Columns whose coefficients each group has for itself."""
 
     group: Array
@@ -62,8 +62,8 @@ def fit_glm(
     link: Link,
     y: Array,
     weight: Array,
-    shared: Terms,
-    own: GroupTerms | None = None,
+    shared: Regressors,
+    own: GroupRegressors | None = None,
     *,
     offset: Array | float = 0.0,
     n_positive: int = 0,
@@ -109,8 +109,8 @@ def _newton_step(
     fit: Fit,
     information: Array,
     residual: Array,
-    shared: Terms,
-    own: GroupTerms | None,
+    shared: Regressors,
+    own: GroupRegressors | None,
     lower: Array,
 ) -> tuple[Array, Array]:
     """Return the step. Each group's coefficients are eliminated first, so many groups are cheap."""

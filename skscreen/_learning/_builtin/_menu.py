@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._model._inputs import Inputs, LevelEffects
 from ..._model._links import Link
-from ..._model._scorers import NO_SCORE, MeanOfY, Scorer
+from ..._model._stage_scorers import NO_SCORE, MeanOfY, StageScorer
 from ..._validation import Array
 from .._effects import fit_effects
 from .._pilot import Sample
@@ -76,14 +76,14 @@ class PathModel:
         """Return an unfitted copy that predicts this step alone."""
         return replace(self, path=self.path and self.path.ending_at(step), n_steps=1)
 
-    def scorer(self, link: Link) -> Scorer:
+    def scorer(self, link: Link) -> StageScorer:
         """Return what its one step has learned."""
         if self.path is None:
             return NO_SCORE
         path, predicts = self.path, None
         if isinstance(path, Forest) and path.link is not Link.IDENTITY:
             predicts = MeanOfY(path.mean)
-        return Scorer(path.core(), self.effects, predicts, self.centre)
+        return StageScorer(path.core(), self.effects, predicts, self.centre)
 
 
 NOTHING: Any = PathModel(None, 1)

@@ -19,7 +19,7 @@ from sklearn.linear_model import lasso_path
 from sklearn.tree import DecisionTreeRegressor
 
 from ..._model._links import Link
-from ..._model._scorers import Kernel, Linear
+from ..._model._stage_scorers import Kernel, Linear
 from ..._model._trees import N_CODES, Trees
 from ..._validation import Array
 from ._copying import copy_of_booster, copy_of_forest

@@ -17,7 +17,7 @@ from ..._model._links import Link
 from ..._phrases import listing, not_among
 from ..._tables._roles import Roles
 from ..._tables._schema import Rows
-from ._fitting import OwnModel
+from ._own_model import OwnModel
 
 _MADE_UP_NAME = re.compile(r"(Column_)?\d+")  # what LightGBM and CatBoost call an array's columns
 _UNMOVED = 1e-10  # of a score, which is then rounding

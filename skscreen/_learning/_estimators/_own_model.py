@@ -18,8 +18,8 @@ from sklearn.utils.validation import has_fit_parameter
 from ..._model._feeds import EncodedFeed, RawFeed
 from ..._model._inputs import Inputs, LevelEffects
 from ..._model._links import Link
-from ..._model._scorers import NO_SCORE, Linear, MeanOfY, Opaque, Scorer, blamed_on
 from ..._model._sklearn import is_linear_model
+from ..._model._stage_scorers import NO_SCORE, Linear, MeanOfY, Opaque, StageScorer, blamed_on
 from ..._tables._schema import Rows
 from ..._validation import Array
 from .._effects import fit_effects
@@ -88,11 +88,11 @@ class OwnModel:
         """Return the model itself, which has one step."""
         return self
 
-    def scorer(self, link: Link) -> Scorer:
+    def scorer(self, link: Link) -> StageScorer:
         """Return what was learned: as plain arrays, if the estimator is a linear one."""
         return as_plain_arrays(self._asking(link))
 
-    def _asking(self, link: Link) -> Scorer:
+    def _asking(self, link: Link) -> StageScorer:
         """Return the scorer that asks the estimator itself, relative to the training mean.
 
         The mean of the other folds runs against a fold's own, which would hide a weak signal.
@@ -113,10 +113,10 @@ class OwnModel:
             core = ask("predict", None)
             predicts = None if self.on_link else MeanOfY(self.mean, *self.units)
         centre = 0.0 if self.frozen else float(link.score(self.mean, self.mean))
-        return Scorer(core, self.effects, predicts, centre)
+        return StageScorer(core, self.effects, predicts, centre)
 
 
-def as_plain_arrays(scorer: Scorer) -> Scorer:
+def as_plain_arrays(scorer: StageScorer) -> StageScorer:
     """Copy the coefficients of a linear model of scikit-learn's, if they give its answers."""
     core = scorer.core
     if not (isinstance(core, Opaque) and isinstance(core.feed, EncodedFeed)):

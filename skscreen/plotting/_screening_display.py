@@ -6,11 +6,12 @@ import textwrap
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._problem import statement_of
 from .._results import Plan, solution_of
 from ..evaluation._unwrap import unwrap
-from ._base import BLACK, BLUE, GREY, ORANGE, Display, Units, legend_on_top, literal, pyplot
+from ._display import BLACK, BLUE, GREY, ORANGE, Display, Units, legend_on_top, literal, pyplot
 
 _MOST_POINTS = 4_000  # of each group
 _NAME_WIDTH = 26  # characters in a line. More would leave the legend no room
@@ -46,7 +47,7 @@ class ScreeningDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, *, ax: Any = None, unit: str | None = None
+        cls, estimator: BaseEstimator, X: Any, *, ax: Any = None, unit: str | None = None
     ) -> Self:
         """Plan a pool and draw the plan.
 

@@ -27,7 +27,7 @@ _PRINTED_LEVEL = 0.9
 _PRINTED = ["applicants", "screened", "allocated", "spent", "utility", "threshold"]
 
 
-class Report(ABC):
+class Summaries(ABC):
     """The tables of a result, given each group's totals and prices, and each row's price."""
 
     problem: Problem
@@ -233,12 +233,12 @@ class Report(ABC):
         return as_html(self._opening(), self._printed_tables())
 
 
-def outlook_of(result: Report) -> Outlook:
+def outlook_of(result: Summaries) -> Outlook:
     """Unwrap what a plan or an allocation may really bring."""
     return result._outlook
 
 
-def outcome_counts(result: Report) -> Array:
+def outcome_counts(result: Summaries) -> Array:
     """Return each group's expected numbers: the funded, the bad among them, and the good."""
     pool, totals = result._statement.pool, result._totals
     assert pool.outcomes is not None

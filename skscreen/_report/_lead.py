@@ -10,7 +10,7 @@ import pandas as pd
 from .._problem import statement_of
 from .._results import Allocation, Plan, Trial
 from .._results._errors import errors
-from .._results._tables import outcome_counts
+from .._results._summaries import outcome_counts
 from ..evaluation._curves import plan_or_none
 from ._html import Markup, note, tag, tiles
 from ._words import Words, percent, rounded

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _archive
 from .._archive import Archive, ImpossibleError
 from .._problem import Amount, Amounts, Bracket
-from .._results import _storage
+from .._results import _plan_file
 from .._warnings import warn
 from ._books import Books
 from ._period import Period
@@ -19,7 +19,7 @@ from ._tariff import SHARES, Tariff
 
 def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str, Any]) -> None:
     """Write a period, with the marks of the model and the terms that its prices are for."""
-    header, arrays = _storage.stored(period.reference, period.opening)
+    header, arrays = _plan_file.stored(period.reference, period.opening)
     books, tariff = period.books, period.tariff
     arrays |= {
         "arrived": books.arrived,
@@ -27,7 +27,7 @@ def save_period(period: Period, path: str | os.PathLike[str], made_by: dict[str,
         "counted": books.counted,
         "awaiting": books.awaiting,
         "respelled": books.respelled,
-        "current_rules": np.array([_storage.table_of(x) for x in tariff.bracket.sides]),
+        "current_rules": np.array([_plan_file.table_of(x) for x in tariff.bracket.sides]),
         "tie_shares": np.array([getattr(tariff, name) for name in SHARES]),
     }
     _warn_of_lost_decisions(period, path, made_by)
@@ -49,7 +49,7 @@ def _warn_of_lost_decisions(
         )
 
     try:
-        lost = os.path.isfile(path) and _archive.read(path, "rule", _storage.VERSION, count_lost)
+        lost = os.path.isfile(path) and _archive.read(path, "rule", _plan_file.VERSION, count_lost)
     except (ValueError, OSError):  # it is no rule, so it holds no decisions
         return
     if lost:
@@ -69,7 +69,7 @@ def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict
     """Undo `save_period`."""
 
     def parse(archive: Archive) -> tuple[Period, dict[str, Any]]:
-        reference, opening = _storage.restored(archive)
+        reference, opening = _plan_file.restored(archive)
         n, shares = len(reference.groups), archive["tie_shares"]
         books = Books(
             archive["arrived"],
@@ -88,9 +88,9 @@ def load_period(path: str | os.PathLike[str], solver: Any) -> tuple[Period, dict
             and shares.shape == (len(SHARES), n)
         ):
             raise ImpossibleError("its running totals do not fit together")
-        bracket = Bracket(*(_storage.prices_from(x, reference) for x in archive["current_rules"]))
+        bracket = Bracket(*(_plan_file.prices_from(x, reference) for x in archive["current_rules"]))
         period = Period(reference, opening, books, Tariff(bracket, *shares), solver)
         return period, _made_by(archive)
 
     # A rule's file holds a plan's, and so follows its versions.
-    return _archive.read(path, "rule", _storage.VERSION, parse)
+    return _archive.read(path, "rule", _plan_file.VERSION, parse)

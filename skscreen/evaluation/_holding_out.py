@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from .._allocator._estimator import trial_of
 from .._arrays import sum_by
@@ -51,7 +51,7 @@ class Fold(NamedTuple):
 class Judge:
     """An estimator, and the pilot to judge it on."""
 
-    estimator: Any
+    estimator: BaseEstimator
     table: Table
     y: Array
     weights: dict[str, Array]  # by the names that `fit` and `score` take
@@ -76,7 +76,7 @@ class Judge:
                 on_next = Sums.of(other, self._totals(other, next_test))
         return self._fold(test, trial, on_next)
 
-    def _trial(self, estimator: Any, rows: Array, *, may_have_new_groups: bool) -> Trial:
+    def _trial(self, estimator: BaseEstimator, rows: Array, *, may_have_new_groups: bool) -> Trial:
         allocator, X = unwrap(estimator, self.table.rows(rows))
         y, weights = self.y[rows], self._weights(rows)
         return trial_of(allocator, X, y, **weights, may_have_new_groups=may_have_new_groups)

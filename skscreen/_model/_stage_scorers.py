@@ -99,7 +99,7 @@ class MeanOfY:
 
 
 @dataclass(frozen=True)
-class Scorer:
+class StageScorer:
     """A core, and what goes before and after it.
 
     The core's columns count through the matrix, then the `effects`, and then their codes.
@@ -162,4 +162,4 @@ class Scorer:
         return {at: j for j, at in enumerate(self.core.columns.tolist())}
 
 
-NO_SCORE = Scorer(Linear(np.zeros(0, dtype=int), 0.0, np.zeros(0)), None, None, 0.0)
+NO_SCORE = StageScorer(Linear(np.zeros(0, dtype=int), 0.0, np.zeros(0)), None, None, 0.0)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._applicants._parameters import model_of
 from .._validation import Array
 from ..evaluation._unwrap import unwrap
-from ._base import BLUE, GREY, ORANGE, Display, Units, literal, pyplot
+from ._display import BLUE, GREY, ORANGE, Display, Units, literal, pyplot
 
 
 class PilotDisplay(Display):
@@ -61,7 +62,7 @@ class PilotDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
         group: Any = None,
         bins: int = 25,

@@ -8,7 +8,7 @@ import pandas as pd
 from .._labels import members_of
 from .._phrases import first_few
 from .._results._printing import number
-from .._results._tables import row_values
+from .._results._summaries import row_values
 from .._tolerances import CAP
 from .._validation import Array
 from .._warnings import warn

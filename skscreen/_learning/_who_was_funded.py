@@ -10,7 +10,7 @@ import numpy as np
 from .._model._grouping import ENOUGH_ROWS
 from .._model._inputs import Changed, Inputs
 from .._model._links import Link
-from .._model._scorers import EstimatorError
+from .._model._stage_scorers import EstimatorError
 from .._model._stages import EarlierScore, Stage
 from .._validation import Array
 from ._blending._calibration import Hurdle

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Any, Self
 
+from sklearn.base import BaseEstimator
+
 from ..evaluation import Curve, budget_curve, frontier
 from ..evaluation._unwrap import unwrap
-from ._base import BLACK, BLUE, ORANGE, Display, Units, legend_on_top, literal, pyplot
+from ._display import BLACK, BLUE, ORANGE, Display, Units, legend_on_top, literal, pyplot
 
 
 class _CurveDisplay(Display):
@@ -74,7 +76,7 @@ class FrontierDisplay(_CurveDisplay):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator,
         X: Any,
         group: Any,
         *,
@@ -133,7 +135,7 @@ class BudgetCurveDisplay(_CurveDisplay):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator,
         X: Any,
         *,
         ax: Any = None,

@@ -16,8 +16,8 @@ from .._warnings import warn
 from ..exceptions import InfeasibleError, OptimalityWarning, SolverError
 from ._backends import check_solver
 from ._brackets import brackets
-from ._choice import best_prices, best_prices_or_eased, marginal_duals
 from ._conflict import Conflict, check_targets
+from ._duals import best_prices, best_prices_or_eased, marginal_duals
 from ._goal import Goal
 from ._grid import grid
 from ._options import Candidate
