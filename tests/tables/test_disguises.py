@@ -18,6 +18,7 @@ from sklearn.pipeline import make_pipeline
 
 from skscreen import PilotWarning, PoolWarning
 from skscreen._tables._columns import chosen_reading, infer_reading
+from skscreen._tables._numerals import AmountStyle
 from tests.people import POOL, X, simple, y
 
 
@@ -239,3 +240,24 @@ def test_a_huge_cell_is_one_more_level(filler):
     """A pattern that is quadratic in the cell would take hours."""
     pilot = X.assign(job=X["job"].mask(X.index == 0, filler * 300_000 + "see file"))
     assert simple().fit(pilot, y).columns_.loc["job", "levels"] == 4
+
+
+@pytest.mark.parametrize(
+    ("cells", "numbers"),
+    [
+        (["100", "250-", "30.5"], [100, -250, 30.5]),
+        (["12", "\u20135", "\u20147"], [12, -5, -7]),
+        (["5- \u20ac", "6 \u20ac-", "7"], [-5, -6, 7]),
+        (["500/-", "600/-", "7"], [500, 600, 7]),
+        (["500,-", "600,-"], [500, 600]),
+        (["3-year", "5-year"], [3, 5]),
+        (["5 EUR", "7"], [5, 7]),
+        (["Rs 5", "7"], [5, 7]),
+        (["0", "7%"], [0, 7]),
+        (["950", "1.2k", "3k"], [950, None, None]),
+        (["0.05", "7%"], [0.05, None]),
+        (["$1.2k", "950"], [None, 950]),
+    ],
+)
+def test_no_sign_and_no_factor_is_taken_for_a_unit(cells, numbers):
+    assert list(map(AmountStyle.of(cells).read, cells)) == numbers
