@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._identity import in_order_of, shared_index
+from .._identity import check_order, in_order_of, shared_index
 from .._labels import code_groups
 from .._tolerances import GAP
 from .._validation import (
@@ -142,6 +142,8 @@ class Problem:
             index = pd.RangeIndex(n) if carried is None else carried
         index = index if isinstance(index, pd.Index) else pd.Index(index)
         check_length(index, n, "index")
+        if carried is not None:
+            check_order(pd.DataFrame(index=carried), index, "the pandas arguments", "index")
         pool = Pool(distribution=distribution, part=part, **arrays)
         self._statement = Statement(
             pool=pool,
@@ -213,7 +215,8 @@ class Problem:
             New values for `budget`, `constraints`, `screening_cost`, `allocation_cost`,
             `net_of_screening`, `response_rate`, `take_up_rate`, `utility`, `weights`, `groups`,
             `entitled`, `barred` or `screenable`. The last three also take True or False for
-            everyone. A Series or a dataframe is aligned with the problem's index.
+            everyone. A Series or a dataframe is aligned with the problem's index if both
+            indexes have the same name. Otherwise it must be in that order.
 
         Returns
         -------

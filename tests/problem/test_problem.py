@@ -68,3 +68,10 @@ def test_replace_leaves_the_original_alone():
     changed = problem.replace(budget=None, screenable=False, screening_cost=7)
     assert (changed.budget, changed.screenable.sum(), changed.screening_cost[0]) == (None, 0, 7)
     assert (problem.budget, problem.screenable.sum(), problem.screening_cost[0]) == (10, 3, 1)
+
+
+def test_an_index_in_another_order_than_a_series_is_refused():
+    terms = {"budget": 9, "screening_cost": 1, "allocation_cost": pd.Series({"b": 2, "a": 1})}
+    with pytest.raises(ValueError, match="in another order"):
+        Problem(Normal([1, 2], 1), **terms, index=["a", "b"])
+    assert Problem(Normal([1, 2], 1), **terms, index=["x", "y"]).allocation_cost.tolist() == [2, 1]
