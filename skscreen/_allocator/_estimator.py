@@ -462,10 +462,7 @@ class ScreeningAllocator(ModelHolder):
         if model_of(self).roles.applicant_id is not None and not len(X):  # nobody answered
             return pd.Series([], dtype=float, name="revealed")
         pool = self._read(X)
-        if pool.roles.revealed and set(pool.roles.revealed) <= set(getattr(y, "columns", ())):
-            raise ValueError(
-                "y holds the screening columns, and would go unused. Pass it as results=."
-            )
+        pool.refuse_unused_results(y)
         if results is not None:
             joined, found = (
                 pool.joined(results),

@@ -15,6 +15,7 @@ from .._model._model import Model, Results
 from .._model._pool_check import PoolCheck
 from .._phrases import listing, not_among
 from .._tables import _terms
+from .._tables._cells import has_result
 from .._tables._codes import looks_like_a_code
 from .._tables._columns import Numbers, read_column
 from .._tables._drift import is_stuck
@@ -205,6 +206,17 @@ class Applicants:
         rows, columns = Rows(self.sheet, values), self._profiled(values)
         chosen_by = set(columns) if chosen else ()
         return PoolCheck(self.model, rows, self.group, columns, False, terms, chosen_by, weights)
+
+    def refuse_unused_results(self, y: Any) -> None:
+        """Refuse a table of results as y, which is not read, unless these rows have as many."""
+        shown = self.roles.revealed
+        if not shown or not set(shown) <= set(getattr(y, "columns", ())):
+            return
+        own = has_result(self.sheet, [x for x in shown if x in self.table]).sum()
+        if has_result(Table.read(y, "y").frame, shown).sum() > own:
+            raise ValueError(
+                "y holds the screening columns, and would go unused. Pass it as results=."
+            )
 
     def results_check(
         self, results: Results, columns: Sequence[Hashable], *, chosen: bool = False

@@ -365,3 +365,9 @@ def test_an_index_that_could_be_ids_or_row_numbers_is_asked_about():
     pilot = X.assign(ref=1 + np.random.default_rng(0).permutation(len(X)))
     with pytest.raises(ValueError, match=r"y.rename_axis\('ref'\), or .* y.to_numpy"):
         simple(applicant_id="ref").fit(pilot, pd.Series(y, pilot["ref"].to_numpy()).sort_index())
+
+
+def test_results_as_y_are_refused_only_where_they_would_be_lost():
+    assert_array_equal(baseline().reveal(POOL, POOL), baseline().reveal(POOL))
+    with pytest.raises(ValueError, match="Pass it as results="):
+        baseline().reveal(POOL.assign(record=np.nan), POOL[:50])
