@@ -19,6 +19,7 @@ from .._arrivals._rule import Rule, rule_for
 from .._files import replacing
 from .._learning._estimators._own_model import unfitted_copy
 from .._model._file import dumped, loaded
+from .._model._foreign import trusted_types
 from .._model._model import Model
 from .._model._pool_check import comparison_table
 from .._problem import Problem
@@ -558,10 +559,8 @@ class ScreeningAllocator(ModelHolder):
         --------
         >>> ScreeningAllocator.load("model.npz").plan(pool)  # doctest: +SKIP
         """
-        if isinstance(trusted, bool | str):
-            raise TypeError(f"trusted must be a list of types or of their names, got {trusted!r}.")
         with open(path, "rb") as file:
-            return cls._from_file(file, repr(os.fspath(path)), list(trusted or ()))
+            return cls._from_file(file, repr(os.fspath(path)), trusted_types(trusted))
 
     @classmethod
     def _from_file(cls, file: BinaryIO, name: str, trusted: Sequence[Any]) -> Self:

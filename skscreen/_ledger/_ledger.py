@@ -14,6 +14,7 @@ import pandas as pd
 from .._allocator._estimator import ScreeningAllocator
 from .._arrivals._period import Period
 from .._arrivals._status import cutoff_table, limit_table
+from .._model._foreign import trusted_types
 from .._problem._base import Constraint, check_constraints
 from .._problem._problem import check_budget
 from .._results._printing import as_html, as_text, number
@@ -90,7 +91,7 @@ class Ledger:
         trusted: Sequence[Any] = (),
         timeout: float = 30,
     ) -> None:
-        desk = Desk.at(database, list(trusted), _seconds(timeout), may_create=False)
+        desk = Desk.at(database, trusted_types(trusted), _seconds(timeout), may_create=False)
         desk.database.check()
         self._open(desk, None if period is None else str(period))
 
@@ -137,7 +138,7 @@ class Ledger:
         first, last = (None if x is None else _time(x) for x in (starts, ends))
         name = str(period) if period is not None else "1" if first is None else str(first.date())
         opening, when = _opening.Opening.of(allocator, X_recent, first, last), _time(at)
-        desk = Desk.at(database, list(trusted), _seconds(timeout), may_create=True)
+        desk = Desk.at(database, trusted_types(trusted), _seconds(timeout), may_create=True)
         opening.create(desk, name, when)
         ledger = object.__new__(cls)
         ledger._open(desk, name)
@@ -291,7 +292,7 @@ class Ledger:
             "constraints": (constraints, check_constraints),
             "allocator": (allocator, lambda x: x),
             "X_recent": (X_recent, lambda x: x),
-            "ends": (ends, lambda x: x and _time(x)),
+            "ends": (ends, lambda x: None if x is None else _time(x)),
         }
         changes = {name: check(x) for name, (x, check) in given.items() if x is not ...}  # type: ignore[operator]
         _opening.update(self._desk, self._number, changes, _time(at))

@@ -80,3 +80,10 @@ def _skops(purpose: str) -> Any:
     except ImportError as error:
         raise ImportError(f"{purpose}, skscreen needs skops: pip install skops") from error
     return skops
+
+
+def trusted_types(trusted: Any) -> list[Any]:
+    """Check the argument `trusted`."""
+    if isinstance(trusted, bool | str):
+        raise TypeError(f"trusted must be a list of types or of their names, got {trusted!r}.")
+    return list(trusted or ())

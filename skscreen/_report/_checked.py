@@ -62,7 +62,7 @@ def checked(evaluation: Evaluation, words: Words) -> Iterator[Markup]:
         [
             f"For every {_PER:,} {words.applicants}",
             "Found",
-            f"Range, with {evaluation.confidence:.0%} confidence",
+            f"Range, with {100 * evaluation.confidence:g}% confidence",
         ],
         (
             [name, write(x[key]), reach(key, write)]

@@ -109,13 +109,15 @@ def added(result: Result, words: Words) -> Iterator[Markup]:
     is_same = plan.problem.budget == result.problem.budget and (
         plan.problem.constraints == result.problem.constraints
     )
-    blind, planned = plan_or_none(plan.problem.replace(screenable=False)), plan.expected_utility
     opening = "The plan expects" if plan is result else "Before any results, the plan expected"
     terms = "the same money and limits" if is_same else "the money and limits of that time"
     yield tag("h2", f"What the {words.screenings} add")
     if not plan.screen_proba.any():
-        yield tag("p", f"The plan has no {words.screenings}: none would be worth their cost.")
+        yield tag(
+            "p", f"The plan has no {words.screenings}: none are allowed, or worth their cost."
+        )
         return
+    blind, planned = plan_or_none(plan.problem.replace(screenable=False)), plan.expected_utility
     yield tag(
         "p",
         f"{opening} {rounded(planned)} {words.utility}. With no {words.screenings}, ",

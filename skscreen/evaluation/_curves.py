@@ -111,7 +111,9 @@ class Curve:
 
     def _headline(self) -> str:
         return (
-            "Budget curve" if self.group is None else f"Frontier for group {describe(self.group)}"
+            "Budget curve"
+            if "budget" in self.table
+            else f"Frontier for group {describe(self.group)}"
         )
 
     def __repr__(self) -> str:

@@ -149,11 +149,15 @@ def _judge_of(
     cluster = read_clusters(table, ids, groups, _column(allocators, "cluster", table))
     if policy["current"] is None:
         return Judge(sized, table, y, weights, cluster, None)
-    named = [table.find(x, name) for name, x in policy.items() if type(x) in (str, int)]
+    named = [table.find(x, name) for name, x in policy.items() if _is_a_key(x)]
     for allocator in allocators if named else ():
         allocator.ignore_features = partial(_ignored, allocator.ignore_features, named)
     current = Current(*(_flags(x, name, table, ids) for name, x in policy.items()))
     return Judge(sized, table, y, weights, cluster, current)
+
+
+def _is_a_key(given: Any) -> bool:
+    return isinstance(given, str | int | np.integer) and not isinstance(given, bool)
 
 
 def _flags(given: Any, name: str, table: Table, ids: pd.Index | None) -> Array:
@@ -161,7 +165,7 @@ def _flags(given: Any, name: str, table: Table, ids: pd.Index | None) -> Array:
         return np.zeros(len(table), dtype=bool)
     if isinstance(given, bool):
         raise ValueError(f"{name} takes a column's name, or True or False for each row.")
-    if isinstance(given, str | int):
+    if _is_a_key(given):
         return as_mask(table.frame[table.find(given, name)], len(table), f"The {name} column")
     given = by_id(given, table.index, ids, name)
     check_order(given, table.index, name, "X")

@@ -93,7 +93,7 @@ class Evaluation:
 
     def _adds(self, figure: str) -> str:
         found, low, high = map(number, self.overall[[figure, f"{figure}_low", f"{figure}_high"]])
-        return f"adds {found} per applicant ({self.confidence:.0%} interval {low} to {high})"
+        return f"adds {found} per applicant ({100 * self.confidence:g}% interval {low} to {high})"
 
     def _verdict(self) -> str:
         low, high, fees = self.overall[["gain_low", "gain_high", "fees"]]
