@@ -24,3 +24,9 @@ TIE_BREAK = AIMED_GAP / 3
 VANISHING = ROUNDING / 10
 # Added to a divisor that may be zero. Its square still does not matter beside any real amount.
 TINY = 1e-200
+# A plan this near the bound keeps the promise, however it is measured.
+NEAR_ENOUGH = GAP - AIMED_GAP
+# A search that is to end at the very optimum stops at this gap, which rounding alone may leave.
+EXACT = 10 * ROUNDING
+# Whole decisions may pass a cap by this much, which leaves as much again for adding them up.
+OVER_A_CAP = ROUNDING / 2

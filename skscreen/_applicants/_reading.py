@@ -205,7 +205,16 @@ class Applicants:
         values = self.known.values | self.model.schema.read(self.sheet, ignored).values
         rows, columns = Rows(self.sheet, values), self._profiled(values)
         chosen_by = set(columns) if chosen else ()
-        return PoolCheck(self.model, rows, self.group, columns, False, terms, chosen_by, weights)
+        return PoolCheck(
+            self.model,
+            rows,
+            self.group,
+            columns,
+            screened=False,
+            terms=terms,
+            chosen_by=chosen_by,
+            weights=weights,
+        )
 
     def refuse_unused_results(self, y: Any) -> None:
         """Refuse a table of results as y, which is not read, unless these rows have as many."""
@@ -227,7 +236,9 @@ class Applicants:
         """
         group, columns = self.group[results.positions], self._profiled(columns)
         chosen_by = set(self.roles.features if chosen else self.roles.known)
-        return PoolCheck(self.model, results.rows, group, columns, True, chosen_by=chosen_by)
+        return PoolCheck(
+            self.model, results.rows, group, columns, screened=True, chosen_by=chosen_by
+        )
 
     def _profiled(self, columns: Iterable[Hashable]) -> list[Hashable]:
         return [name for name in columns if name in self.model.profile.slots]

@@ -26,7 +26,7 @@ from ._entries import Entries, table_of
 from ._marks import check_marks, marks_of
 from ._period import Period
 from ._rule_file import load_period, save_period
-from ._status import cutoff_table, limit_table, warn_of_trouble
+from ._status import cutoff_table, limit_table, printed, warn_of_trouble
 from ._tickets import Tickets, draws
 
 
@@ -312,11 +312,7 @@ class Rule:
         )
 
     def _printed(self) -> tuple[str, list[pd.DataFrame]]:
-        left = "" if self.budget_left is None else f", {number(self.budget_left)} left to spend"
-        headline = (
-            f"Rule for {number(self._period.size)} applicants: {self.arrived:,} decided{left}"
-        )
-        return headline, [table for table in (self.summary(), self.limits()) if len(table)]
+        return printed(f"Rule for {number(self._period.size)} applicants", self._period)
 
     def __repr__(self) -> str:
         return as_text(*self._printed())

@@ -80,3 +80,10 @@ def _named(period: Period, marked: Array, amounts: Array) -> str:
         row = period.reference.limits.rows[i]
         names.append(row.aim_name if row.per else f"{row.aim_name} by {number(amounts[i])}")
     return first_few(names, _MOST_NAMED, "; ")
+
+
+def printed(name: str, period: Period) -> tuple[str, list[pd.DataFrame]]:
+    """Return the headline and the tables of a rule or a ledger."""
+    left = "" if period.budget_left is None else f", {number(period.budget_left)} left to spend"
+    tables = [x for x in (cutoff_table(period), limit_table(period)) if len(x)]
+    return f"{name}: {period.books.arrived.sum():,.0f} decided{left}", tables

@@ -119,7 +119,7 @@ class Choice:
     def scales(self) -> Array:
         """What each row's shortfall is a share of: its bound, or else one item."""
         scales = np.where(self.limits.required != 0, np.abs(self.limits.required), self.row_units)
-        if (is_rate := np.array([bool(row.per) for row in self.limits.rows], dtype=bool)).any():
+        if (is_rate := self.limits.is_rate).any():
             # A rate's bound is no amount, so take what its two sides come to for half the items.
             half = abs(self.totals(np.full(len(self), 0.5)))
             one_side = self.limits.unsigned.supplied(half) / 2

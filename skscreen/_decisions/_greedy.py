@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._problem import Amount
-from .._tolerances import ROUNDING, TINY
+from .._tolerances import OVER_A_CAP, TINY
 from .._validation import Array
 from ._choice import Choice
 
@@ -18,7 +18,7 @@ class Greedy:
     def __init__(self, choice: Choice, funded: Array) -> None:
         self.choice, self.funded = choice, funded.copy()
         limits = choice.limits
-        self.slack = choice.slack(funded) + ROUNDING / 2 * np.maximum(
+        self.slack = choice.slack(funded) + OVER_A_CAP * np.maximum(
             np.abs(limits.required), choice.row_units * ~limits.is_cap
         )
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from .._highs import StoppedError, integer_program
-from .._tolerances import CAP, GAP, ROUNDING
+from .._tolerances import CAP, GAP, OVER_A_CAP
 from .._validation import Array
 from ._choice import Choice
 
@@ -27,7 +27,7 @@ def redecide(choice: Choice, start: Array, rows: Array) -> Array:
     use = -margin.columns().toarray()
     touched = use.any(axis=1)
     use, caps = use[touched], limits.is_cap[touched]
-    room = (limits.slack(held) + ROUNDING / 2 * np.abs(limits.required))[touched]
+    room = (limits.slack(held) + OVER_A_CAP * np.abs(limits.required))[touched]
     unit = np.maximum(np.abs(use).max(axis=1, initial=0), CAP * choice.row_units[touched])
     to_gain = _ITEM / choice.typical.utility.item()
     gain = margin.profit(choice.reward) * to_gain

@@ -13,7 +13,7 @@ from scipy import sparse
 from .._arrays import renumber
 from .._highs import LpSolution, linear_program
 from .._problem import Amounts
-from .._tolerances import CAP, LP, ROUNDING
+from .._tolerances import CAP, EXACT, LP, ROUNDING
 from .._validation import Array
 from ..exceptions import SolverError
 from ._choice import Choice
@@ -80,7 +80,7 @@ def _refine(choice: Choice, bins: Array, allowed: float | None) -> Spending | No
         profit, rates = choice.profit(found.rates), found.rates[cell]
         gap = choice.weight @ np.maximum(profit, 0) - np.maximum(totals.worth(rates), 0).sum()
         finer = renumber(2 * bins + (profit > 0))
-        if gap <= 10 * ROUNDING * abs(totals).worth(abs(rates)).sum() or finer.max() < n_bins:
+        if gap <= EXACT * abs(totals).worth(abs(rates)).sum() or finer.max() < n_bins:
             return found
         bins = finer
 

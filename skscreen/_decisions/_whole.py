@@ -54,7 +54,7 @@ def decide(statement: Statement, done: Amounts, rows: Array, value: Array) -> De
     duals[open_rows(limits)] = spending.duals
     # Under an exact target, the choice priced the group's cost apart from the budget.
     for row in np.flatnonzero(limits.is_exact):
-        threshold = prices.threshold[limits.rows[row].measure[0].groups].max(initial=TINY)
+        threshold = prices.threshold[limits.rows[row].groups].max(initial=TINY)
         duals[row] = duals[limits.is_budget].sum() / threshold - 1
     return Decisions(allocated, prices, duals)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._arrays import ratio
 from .._labels import members_of
 from .._model._grouping import ENOUGH_ROWS
 from .._model._links import Link, Scale
@@ -20,15 +21,14 @@ def diagnose(scale: Scale, record: PilotRecord, std: Array, n_groups: int) -> di
     group, screened = pilot.group, ~np.isnan(pilot.after)
     factor = 1.0 if link is Link.LOGIT else 2 * scale.unit**2
     loss_before, loss_after = (
-        factor * link.loss(pilot.outcome, x)
-        for x in (pilot.before, np.where(screened, pilot.after, pilot.before))
+        factor * link.loss(pilot.outcome, x) for x in (pilot.before, pilot.final)
     )
     n_screened = np.bincount(group[screened], minlength=n_groups)
 
     def mean(values: Array, among: Array | bool = True) -> Array:
         weight = pilot.weight * among
         total, size = (np.bincount(group, x, n_groups) for x in (weight * values, weight))
-        return np.divide(total, size, out=np.full(n_groups, np.nan), where=size > 0)
+        return ratio(total, size, np.nan)
 
     gain = mean(loss_before - loss_after, screened)
     share = pilot.weight * screened

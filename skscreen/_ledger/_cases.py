@@ -23,7 +23,7 @@ class Entry(NamedTuple):
 
     applicant: str  # the id's key
     loose: str
-    label: str  # the id as it came, in JSON. So are the group, and the last four but the reason
+    label: str  # the id as it came. It, the group, outcome, inputs, result and note are JSON
     kind: str  # the method that wrote it
     at: datetime
     period: int

@@ -13,11 +13,11 @@ import pandas as pd
 
 from .._allocator._estimator import ScreeningAllocator
 from .._arrivals._period import Period
-from .._arrivals._status import cutoff_table, limit_table
+from .._arrivals._status import cutoff_table, limit_table, printed
 from .._model._foreign import trusted_types
 from .._problem._base import Constraint, check_constraints
 from .._problem._problem import check_budget
-from .._results._printing import as_html, as_text, number
+from .._results._printing import as_html, as_text
 from .._validation import Array, as_flag, as_number, check_confidence
 from . import _answering, _changing, _opening, _views
 from ._cases import Entry, Ids, as_json
@@ -495,12 +495,7 @@ class Ledger:
             return store.entries_of(self._number, with_inputs=with_inputs), terms
 
     def _printed(self) -> tuple[str, list[pd.DataFrame]]:
-        period = self._now()
-        left = "" if period.budget_left is None else f", {number(period.budget_left)} left to spend"
-        headline = (
-            f"Ledger, period {self.period!r}: {period.books.arrived.sum():,.0f} decided{left}"
-        )
-        return headline, [x for x in (cutoff_table(period), limit_table(period)) if len(x)]
+        return printed(f"Ledger, period {self.period!r}", self._now())
 
     def __repr__(self) -> str:
         return as_text(*self._printed())

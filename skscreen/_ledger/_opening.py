@@ -10,6 +10,8 @@ from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import pandas as pd
+
 from .._allocator._estimator import ScreeningAllocator, model_file_of
 from .._applicants._parameters import Parameters, model_of
 from .._applicants._reading import Applicants
@@ -178,7 +180,7 @@ def _file_of(allocator: ScreeningAllocator) -> bytes:
     return model_file_of(allocator)
 
 
-def _kept(desk: Desk, period: int, terms: Terms, model: Model) -> Any:
+def _kept(desk: Desk, period: int, terms: Terms, model: Model) -> pd.DataFrame:
     kept = columns_of(terms.model, terms.parameters)
     if new := [x for x in model.roles.columns if x not in (*kept, *model.roles.withheld)]:
         raise ValueError(

@@ -27,7 +27,7 @@ def _number() -> sa.Column[int]:
 # Its one row is also the lock that every writer takes.
 ledger = _table("ledger", version=sa.Integer)
 models = _table("models", _number(), digest=sa.Text, content=sa.LargeBinary)
-# The only table that is written over. All of it follows from the others.
+# Written over at each booking. Its totals follow from the entries.
 periods = _table("periods", _number(), name=sa.Text, prices=sa.BigInteger, standing=sa.Text)
 terms = _table(
     "terms",

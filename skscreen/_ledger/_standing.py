@@ -23,12 +23,11 @@ from .._model._model import Model
 from .._problem import Amounts, Bracket, Solution, Statement, problem_from, statement_of
 from .._problem._base import stored_form
 from .._results import _plan_file, solution_of, solve
-from .._solver import Variants, best_solution
+from .._solver import IN_PROCESS, Variants, best_solution
 from .._tolerances import CAP
 from .._validation import Array
 from ._cases import as_json, from_json
 
-_SOLVER = "highs"  # in process, so a worker starts no other program
 _FIRST_GUESS = 0.02  # `pool_size` counts for as much as the arrivals in this share of the period
 _BATCH = 0.01  # of a period: arrivals within it come as one batch
 # Prices are stale after this share of those still to come, and at least so many, have been booked;
@@ -65,9 +64,9 @@ class Terms:
         parameters = replace(parameters, constraints=statement.constraints)
         if as_far_as_it_can:
             eased = replace(statement, required=Variants(statement).attainable(statement))
-            opening = best_solution(eased, solver=_SOLVER, advise=False)
+            opening = best_solution(eased, solver=IN_PROCESS, advise=False)
             return cls(model, parameters, statement, opening, starts, ends)
-        plan = solve(problem_from(statement), solver=_SOLVER)
+        plan = solve(problem_from(statement), solver=IN_PROCESS)
         return cls(model, parameters, statement_of(plan.problem), solution_of(plan), starts, ends)
 
     @classmethod
@@ -200,14 +199,22 @@ class PriceList:
         reference = terms.reference.with_groups(list(every.values()))
         books, tariff = standing.books(reference), Tariff.of(terms.reference, terms.opening)
         period = Period(
-            reference, terms.opening, books, tariff, _SOLVER, standing.expected(terms, at)
+            reference, terms.opening, books, tariff, IN_PROCESS, standing.expected(terms, at)
         )
         message = ""
         if standing.totals or standing.seen > terms.size or reference is not terms.reference:
             period, shortfall = period.repriced(books)
             message = shortfall_in_words(period, shortfall)
-        moment = standing.changes, float(books.arrived.sum()), period.to_come, period.room
-        return cls(terms, reference, period.tariff, *moment, shortfall=message)
+        return cls(
+            terms,
+            reference,
+            period.tariff,
+            changes=standing.changes,
+            arrived=float(books.arrived.sum()),
+            to_come=period.to_come,
+            room=period.room,
+            shortfall=message,
+        )
 
     @classmethod
     def of(cls, row: Any, terms: Terms) -> PriceList:
@@ -218,8 +225,8 @@ class PriceList:
             *(_plan_file.prices_from(np.array(side), reference) for side in x["rules"])
         )
         tariff = Tariff(bracket, *np.array(x["tie_shares"]))
-        moment = x["changes"], x["arrived"], x["to_come"], np.array(x["room"])
-        return cls(terms, reference, tariff, *moment, number=row.number)
+        moment = {name: x[name] for name in ("changes", "arrived", "to_come")}
+        return cls(terms, reference, tariff, **moment, room=np.array(x["room"]), number=row.number)
 
     def __str__(self) -> str:
         content = {name: getattr(self, name) for name in ("changes", "arrived", "to_come")} | {
@@ -237,7 +244,7 @@ class PriceList:
     def period(self, standing: Standing, at: datetime) -> Period:
         """Return the rule's own view of the period."""
         books, expected = standing.books(self.reference), standing.expected(self.terms, at)
-        return Period(self.reference, self.terms.opening, books, self.tariff, _SOLVER, expected)
+        return Period(self.reference, self.terms.opening, books, self.tariff, IN_PROCESS, expected)
 
     def is_stale(self, standing: Standing, at: datetime) -> bool:
         """Tell whether enough has changed to be worth pricing anew."""

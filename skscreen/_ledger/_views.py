@@ -33,12 +33,12 @@ _FIGURES = [
 
 def standing_cases(entries: pd.DataFrame) -> pd.DataFrame:
     """Return each applicant's last entry, with all that they cost and when they were answered."""
-    by_id = entries.groupby("applicant", sort=False)
+    by_applicant = entries.groupby("applicant", sort=False)
     cases = entries.drop_duplicates("applicant", keep="last").set_index("applicant")
     answers = entries[entries["decided"]].drop_duplicates("applicant").set_index("applicant")
-    arrived = by_id["at"].first()
+    arrived = by_applicant["at"].first()
     cases = cases.assign(
-        spent=by_id["spent"].sum(), at=answers["at"].reindex(arrived.index).fillna(arrived)
+        spent=by_applicant["spent"].sum(), at=answers["at"].reindex(arrived.index).fillna(arrived)
     )
     return cases.loc[arrived.index]
 

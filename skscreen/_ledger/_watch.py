@@ -15,7 +15,7 @@ from ._cases import Entry, from_json
 from ._kept_columns import columns_of, frame_of
 from ._standing import Terms
 
-EVERY = 25  # decisions
+EVERY = 25  # decisions, withdrawals and amendments
 ROWS, RESULTS = 200, 30  # the latest. A feed is seen to be stuck only once all of those are
 
 

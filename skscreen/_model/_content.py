@@ -93,7 +93,6 @@ _KINDS: dict[str, Any] = {
 }
 _KIND_OF = {kind: name for name, kind in _KINDS.items()}
 _SHARED = (Schema, Numbers, Category, Choices, RawType)  # written once, and then pointed to
-_SETS = {"set": set, "frozenset": frozenset}
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 
@@ -251,5 +250,6 @@ def _container(tag: str, values: list[Any]) -> Any:
             else:
                 source.set_state(state)
             return source
-    makers: dict[str, Any] = {"labels": Labels, "mapping": dict, "tuple": tuple} | _SETS
+    makers: dict[str, Any] = {"labels": Labels, "mapping": dict, "tuple": tuple}
+    makers |= {"set": set, "frozenset": frozenset}
     return makers[tag](values)

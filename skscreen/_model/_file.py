@@ -106,8 +106,7 @@ def _check_record(model: Model, archive: Archive) -> None:
     """Check the parts that no estimate depends on, but that intervals and warnings do."""
     record, profile, n_groups = model.record, model.profile, len(model.labels.values)
     if not (
-        isinstance(model, Model)
-        and record.fits_together(n_groups)
+        record.fits_together(n_groups)
         and len(model.sizes) == n_groups
         and len({len(x) for x in (model.held_out.mean, model.held_out.std, model.held_out.result)})
         == 1

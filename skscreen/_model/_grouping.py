@@ -57,7 +57,7 @@ class Grouping:
 
     @cached_property
     def _numbers(self) -> dict[tuple[Any, ...], int]:
-        return {(): 0} | {key: i for i, key in enumerate(self.keys.values)}
+        return {key: i for i, key in enumerate(self.keys.values)}
 
     def number(self, labels: Sequence[Hashable]) -> Array:
         """Return the group that each label is learned in."""

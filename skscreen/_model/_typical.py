@@ -50,7 +50,7 @@ class Typical:
     def of(cls, schema: Schema, rows: Rows, record: PilotRecord) -> Typical:
         """Rank the pilot by its final estimates, and describe its best rows."""
         screened = ~np.isnan(record.after)
-        estimate = np.where(screened, record.after, record.before)
+        estimate = record.final
         ranked = np.argsort(-estimate, kind="stable")
         everyone, with_results = (
             _best(x, record.weight) for x in (ranked, ranked[screened[ranked]])

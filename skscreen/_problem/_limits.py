@@ -79,6 +79,11 @@ class Limits:
         return Limits(rows, entries, self.required[kept], self.n_parts)
 
     @cached_property
+    def is_rate(self) -> Array:
+        """Mark the rows that bound a share."""
+        return np.array([bool(row.per) for row in self.rows], dtype=bool)
+
+    @cached_property
     def is_cap(self) -> Array:
         """Mark the rows that funding and screening nobody would meet with the most room."""
         return np.array([row.is_cap for row in self.rows], dtype=bool)

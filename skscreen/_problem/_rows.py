@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -78,6 +79,19 @@ class Row:
             term.factor >= 0 and term.amount is not Amount.BAD_OUTCOMES for term in self.measure
         )
         return self.sense is Sense.AT_MOST and counted and not self.per
+
+    @property
+    def groups(self) -> Array:
+        """The groups that it measures."""
+        return self.measure[0].groups
+
+    def denominator(self, totals: Amounts) -> float:
+        """Return what a rate is a share of, or 1 for any other row."""
+        return total_of(self.per, totals) if self.per else 1.0
+
+    def passes_a_whole_count(self, over: float) -> bool:
+        """Tell whether a count that is `over` the bound is more than the bound rounded up."""
+        return round(self.bound + over) > math.ceil(self.bound)
 
     def signed_terms(self) -> list[Term]:
         """Return the terms of the row's slack, but for its constant."""

@@ -57,7 +57,7 @@ class Statement:
         self._check_outcomes()
         check_mandates(self.pool, self.index)
         for target in itertools.compress(limits.rows, limits.is_exact):
-            for rival in rivals_of_a_target(limits, target.measure[0].groups):
+            for rival in rivals_of_a_target(limits, target.groups):
                 kind = "the count floor" if rival.column == "count_floor" else "the limit"
                 raise ValueError(
                     f"GroupUtility(exactly=...), in {target.name}, cannot go with {kind} "

@@ -11,7 +11,6 @@ from scipy import optimize, special
 
 from .._labels import members_of
 from .._problem import Amounts, Pool, Solution, Statement
-from .._problem._rows import total_of
 from .._tolerances import GAP, TINY
 from .._validation import Array
 from ._clusters import more_in_outcomes, more_in_results
@@ -128,7 +127,7 @@ class Outlook:
                 else results.reach(rates, part.members)
             )
             most = reach.gain + runs(reach.effect)
-        per = total_of(row.per, self.totals) if row.per else 1.0
+        per = row.denominator(self.totals)
         rounding = GAP * float(abs(self.totals).worth(abs(rates)).sum()) + TINY
         error = self._of_outcomes(rates, part, of_a_rate=bool(row.per))
         return Prospect(free, most, error, per, rounding, bool(row.per) and not per > rounding)

@@ -12,13 +12,12 @@ import numpy as np
 from .._phrases import first_few
 from .._problem import Solution, Statement
 from .._problem._rows import total_of
-from .._solver import Variants
+from .._solver import IN_PROCESS, Variants
 from .._validation import amount, round_toward
 from ..exceptions import InfeasibleError, SolverError
 from ._margins import CLOSE, Settled, Solve, confident_rows, outlook_of_plan, settle
 
 _MOST_HINTS, _DIGITS = 3, 3
-_IN_PROCESS = "highs"  # any solver finds the same plans, and this one starts no program
 _LARGER_PILOTS = (1.5, 2, 3, 5, 10, 20, 50, 100)
 # The aims that are tried: for a floor, as shares of the most that can be expected; and for a rate,
 # as shares of what it is when left alone. At the very edge a solve is slow.
@@ -38,7 +37,7 @@ def solution_with_margins(statement: Statement, solve: Solve, *, advise: bool = 
         if not advise:
             raise
         raise InfeasibleError(
-            " ".join(_explanation(statement, partial(solve, solver=_IN_PROCESS)))
+            " ".join(_explanation(statement, partial(solve, solver=IN_PROCESS)))
         ) from None
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import ratio
 from .._problem import Evidence, Pool
 from .._tolerances import CAP, TINY
 from .._validation import Array
@@ -56,7 +57,7 @@ class _Match:
         size = reached[end] - reached[first]
         stop = reached[first] + self.share * size
         last = np.clip(np.searchsorted(reached, stop) - 1, first, np.maximum(end - 1, first))
-        density = np.divide(self.count * each, size, out=np.zeros(len(size)), where=size > 0)
+        density = ratio(self.count * each, size, 0)
         whole = np.cumsum(np.bincount(first, density, n + 1) - np.bincount(last, density, n + 1))
         part = np.bincount(last, density * (stop - reached[last]), n + 1)
         return whole[:n] * self.weight + part[:n]

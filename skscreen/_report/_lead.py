@@ -84,7 +84,8 @@ def achieved(result: Result, words: Words) -> Iterator[Markup]:
         ".",
     )
     if statement.pool.outcomes is not None:
-        wrong, missed = errors(*outcome_counts(result).sum(axis=1)).values()
+        found = errors(**{name: x.sum() for name, x in outcome_counts(result).items()})
+        wrong, missed = found["inclusion_error"], found["exclusion_error"]
         if not np.isnan(wrong + missed):
             yield tag(
                 "p",

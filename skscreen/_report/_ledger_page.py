@@ -108,7 +108,7 @@ def _review(months: pd.DataFrame, words: Words) -> Iterator[Markup]:
 def _promises(review: pd.DataFrame, heading: str, words: Words) -> Markup:
     rows = []
     for x in review.itertuples():
-        rows.append([label(x.Index), f"{x.allocated:,}", f"{x.outcomes:,}", "", "", "", ""])
+        judged = [""] * 4
         if not np.isnan(x.promised):
             verdict = (
                 "too high"
@@ -118,7 +118,8 @@ def _promises(review: pd.DataFrame, heading: str, words: Words) -> Markup:
                 else "held"
             )
             reach = f"{rounded(x.realised_low)} to {rounded(x.realised_high)}"
-            rows[-1][3:] = rounded(x.promised), rounded(x.realised), reach, verdict
+            judged = [rounded(x.promised), rounded(x.realised), reach, verdict]
+        rows.append([label(x.Index), f"{x.allocated:,}", f"{x.outcomes:,}", *judged])
     names = [
         capital(words.allocations),
         "Outcomes in",

@@ -85,7 +85,7 @@ def groups(result: Result, words: Words) -> Iterator[Markup]:
     summary = result.summary()[["applicants", "screened", "allocated", "spent", "utility"]]
     headings = [words.applicants, words.screenings, words.allocations, "spent", words.utility]
     if statement.pool.outcomes is not None:
-        _, summary["bad_funded"], summary["good"] = outcome_counts(result)
+        summary = summary.assign(**outcome_counts(result))
         headings += ["inclusion error", "exclusion error"]
     yield tag("h2", f"Who gets {words.screenings} and {words.allocations}")
     for level, name in enumerate(statement.groups.columns or ("Group",)):
@@ -110,7 +110,7 @@ def _group_row(name: str, totals: pd.Series) -> list[str]:
         bar = tag("span", class_="bar", style=f"width: {share:.0%}")
         return joined([f"{count:,.0f}\u00a0({share:.0%})", bar])
 
-    shares = errors(*totals[["allocated", "bad_funded", "good"]]) if "good" in totals else {}
+    shares = errors(**totals[["funded", "bad_funded", "good"]]) if "good" in totals else {}
     return [
         name,
         f"{totals['applicants']:,.0f}",

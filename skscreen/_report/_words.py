@@ -11,8 +11,11 @@ import numpy as np
 
 from .._phrases import listing
 from .._problem import Amount, Row, Sense
+from .._problem._base import Constraint
 
 _SURE = 0.99  # beyond this, a stated chance would claim more than the method knows
+_POINT = 0.01  # of a percentage: the step of a rate
+_LEAST_SHOWN = 0.0005  # a smaller share is 0%
 _KEYS = ("applicants", "screenings", "allocations", "utility")
 _STEP = 0.1  # of a limit, at most: over so much, a price at the margin still holds roughly
 
@@ -90,7 +93,7 @@ class Words:
         is_money = any(term.amount is Amount.ALLOCATION_COST for term in row.measure)
         return self.money(value) if is_money else rounded(value)
 
-    def limit(self, row: Row, constraint: Any) -> str:
+    def limit(self, row: Row, constraint: Constraint | None) -> str:
         """Say what a limit asks."""
         if row.column not in _LIMITS:
             return row.name
@@ -109,7 +112,7 @@ class Words:
             return ""
         if not price:
             return "a little more changes nothing"
-        step = 0.01 if row.per else _round_step(row)
+        step = _POINT if row.per else _round_step(row)
         wording = _LIMITS.get(row.column, _LIMITS["budget"]).step.format(
             step=self.figure(row, step)
         )
@@ -144,7 +147,7 @@ def rounded(value: float) -> str:
 
 def percent(share: float) -> str:
     """Write a share."""
-    return "" if np.isnan(share) else f"{100 * share:.3g}%" if share >= 0.0005 else "0%"
+    return "" if np.isnan(share) else f"{100 * share:.3g}%" if share >= _LEAST_SHOWN else "0%"
 
 
 def chance(value: float) -> str:

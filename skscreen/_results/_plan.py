@@ -162,9 +162,9 @@ class Plan(Summaries):
         """
         screened = self._lottery().draw(as_generator(random_state, _SCREENING))
         statement, limits = self._statement, self._statement.limits
-        owed = Rounds.opening(screened, np.full(len(screened), np.nan), screened).awarding(
-            statement.pool.entitled
-        )
+        owed = Rounds.opening(
+            screened, np.full(len(screened), np.nan), np.arange(len(screened))
+        ).awarding(statement.pool.entitled)
         for i, over in limits.passed_by(owed.totals(statement)).items():
             row = limits.rows[i]
             if not row.is_cap:
@@ -185,7 +185,7 @@ class Plan(Summaries):
                     f"{row.name}. The plan keeps that only on average. To keep it in every draw, "
                     "solve again with a whole-number ScreeningCount that the money covers."
                 )
-            elif round(row.bound + over) > np.ceil(row.bound):
+            elif row.passes_a_whole_count(over):
                 warn(
                     f"This draw has {number(row.bound + over)} screenings, which passes "
                     f"{row.name}. That cap crosses another, so the lottery keeps it only on "
@@ -244,7 +244,8 @@ class Plan(Summaries):
         draws = None if hard_budget else rng.random(len(screened))
         rounds = Rounds.opening(screened, revealed, rng.permutation(len(screened)))
         if draws is None:
-            rounds, (_, prices, duals) = decided(statement, rounds, {})
+            rounds, decisions = decided(statement, rounds, {})
+            prices, duals = decisions.prices, decisions.duals
         else:
             rounds, prices, duals = (
                 rounds.awarding(draws < self._apply(revealed)),

@@ -17,7 +17,7 @@ def reserve_ranks(statement: Statement, rounds: Rounds, totals: Amounts, duals: 
     wanted_anyway = limits.parts_under(
         ~limits.is_cap & limits.counting(Amount.ALLOCATIONS) & ~limits.counting(Amount.BAD_OUTCOMES)
     )
-    waits = (rounds.awarded_in == 0) & (rounds.withdrawn_in == 0) & ~pool.barred
+    waits = rounds.is_open & ~pool.barred
     rows = rounds.lot[(waits & ((estimate > 0) | wanted_anyway[pool.part]))[rounds.lot]]
 
     # Each cap on money has a queue of its own, and so has a cap on a count that is reached.

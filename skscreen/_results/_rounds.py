@@ -41,9 +41,14 @@ class Rounds:
         """Mark the awards that stand."""
         return (self.awarded_in > 0) & (self.withdrawn_in == 0)
 
+    @property
+    def is_open(self) -> Array:
+        """Mark those who have had no award, and have not withdrawn."""
+        return (self.awarded_in == 0) & (self.withdrawn_in == 0)
+
     def awarding(self, awards: Array) -> Rounds:
         """Enter this round's awards."""
-        new = awards & (self.awarded_in == 0) & (self.withdrawn_in == 0)
+        new = awards & self.is_open
         return replace(self, awarded_in=np.where(new, np.int32(self.count), self.awarded_in))
 
     def following(self, screened: Array, revealed: Array, withdrawn: Array) -> Rounds:
@@ -87,7 +92,7 @@ def decided(statement: Statement, rounds: Rounds, passed_before: dict[str, float
     rounds = rounds.awarding(pool.entitled)
     done = rounds.totals(statement)
     _check_caps(statement, rounds, done, passed_before)
-    is_open = (rounds.awarded_in == 0) & (rounds.withdrawn_in == 0) & ~pool.barred
+    is_open = rounds.is_open & ~pool.barred
     rows = rounds.lot if is_open.all() else rounds.lot[is_open[rounds.lot]]
     decisions = decide(statement, done, rows, pool.final_estimates(rounds.revealed))
     return Decided(rounds.awarding(decisions.allocated), decisions)
@@ -161,9 +166,7 @@ def warn_of_too_many_screenings(statement: Statement, passed: dict[int, float]) 
     limits = statement.limits
     is_count = limits.counting(Amount.SCREENINGS)
     if counts := {
-        i: x
-        for i, x in passed.items()
-        if is_count[i] and round(limits.rows[i].bound + x) > np.ceil(limits.rows[i].bound)
+        i: x for i, x in passed.items() if is_count[i] and limits.rows[i].passes_a_whole_count(x)
     }:
         warn(
             f"These screenings pass {limits.named(counts)}. They are charged, and their results "

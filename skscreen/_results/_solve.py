@@ -88,7 +88,7 @@ def solve(
 
 
 def solve_quietly(problem: Problem, *, advise: bool = True, **options: Any) -> Plan:
-    """Solve, with no warning about fees. Scores and evaluations account for those themselves."""
+    """Solve, without the warnings that `solve` adds for a plan that is to be carried out."""
     if not isinstance(problem, Problem):
         raise TypeError(f"solve takes a Problem, got {type(problem).__name__}.")
     statement, solution = solution_with_margins(

@@ -97,7 +97,7 @@ class Summaries(ABC):
         bound = np.array([row.bound for row in rows])
         sign = np.array([row.sign for row in rows])
         aim = np.array([row.aim for row in rows])
-        per = np.array([total_of(row.per, self._totals) if row.per else 1.0 for row in rows])
+        per = np.array([row.denominator(self._totals) for row in rows])
         rounding = np.array([FLOOR if row.per else CAP * abs(row.aim) for row in rows])
         slack = np.nan_to_num(sign * (values - aim))
         slack[np.abs(slack) <= rounding] = 0
@@ -182,7 +182,7 @@ class Summaries(ABC):
         if statement.net_of_screening:
             columns["net_utility"] = statement.objective(totals)
         if pool.outcomes is not None:
-            columns |= errors(*outcome_counts(self))
+            columns |= errors(**outcome_counts(self))
         if limits.counting(Amount.ALLOCATIONS).any():
             columns["offset"] = self._prices.offset
         if limits.counting(Amount.BAD_OUTCOMES).any():
@@ -238,20 +238,20 @@ def outlook_of(result: Summaries) -> Outlook:
     return result._outlook
 
 
-def outcome_counts(result: Summaries) -> Array:
+def outcome_counts(result: Summaries) -> dict[str, Array]:
     """Return each group's expected numbers: the funded, the bad among them, and the good."""
     pool, totals = result._statement.pool, result._totals
     assert pool.outcomes is not None
     good = pool.weight * (1 - pool.outcomes.bad_outcomes(result._estimates(), 1.0))
     everyone = np.bincount(pool.part, good, len(totals.allocations))
-    return np.array([totals.allocations, totals.bad_outcomes, everyone])
+    return {"funded": totals.allocations, "bad_funded": totals.bad_outcomes, "good": everyone}
 
 
 def row_values(rows: Sequence[Row], totals: Amounts) -> Array:
     """Return what each row measures. A rate among nobody has no value."""
     values = []
     for row in rows:
-        per = total_of(row.per, totals) if row.per else 1.0
+        per = row.denominator(totals)
         values.append(total_of(row.measure, totals) / per if per else np.nan)
     return np.array(values, dtype=float)
 

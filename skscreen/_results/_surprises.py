@@ -70,7 +70,7 @@ def silence_in_words(response_rate: Array, is_silent: Array) -> str:
 
 
 def warn_of_surprises(pool: Pool, screened: Array, revealed: Array) -> None:
-    """Warn of the same, and if the results are far off."""
+    """Warn of silence, and if the results are far off."""
     warn_of_silence(pool, screened, revealed)
     warn_of_odd_results(pool, revealed, are_chosen=False)
 

@@ -13,6 +13,7 @@ from .._validation import Array
 from ..exceptions import SolverError
 from ._pulp import is_pulp_solver, solve_with_pulp
 
+IN_PROCESS = "highs"  # any solver finds the same plans, and this one starts no program
 _WRONG = 1_000 * PRINTED  # an answer that breaks a row by this much is no rounding
 _MOST_POLISHED = 2_000  # variables. Beyond, the dense solve costs more than the digits are worth
 
@@ -41,7 +42,7 @@ def solve_program(program: LinearProgram, solver: Any) -> Array | None:
         matrix = type(matrix)(idle)
         objective = np.ones(1)
         upper = np.ones(1)
-    if isinstance(solver, str) and solver == "highs":
+    if isinstance(solver, str) and solver == IN_PROCESS:
         solution = linear_program(-objective, matrix, limit, lower=0, upper=upper)
         x = None if solution is None else solution.x
     else:

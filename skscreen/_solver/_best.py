@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._problem import Amounts, Bracket, Prices, Solution, Statement
-from .._tolerances import AIMED_GAP, CAP, GAP, ROUNDING, TINY
+from .._tolerances import AIMED_GAP, CAP, GAP, NEAR_ENOUGH, ROUNDING, TINY
 from .._warnings import warn
 from ..exceptions import InfeasibleError, OptimalityWarning, SolverError
 from ._backends import check_solver
@@ -29,7 +29,7 @@ from ._sweep import Outcome, sweep
 Sweep = Callable[[Sequence[Candidate]], Outcome | None]
 _SMALL_POOL, _FEW_ROWS = 50_000, 20  # up to here, a pass of the search is cheap
 _FINER = 1_000  # a gap that is this much smaller gives a bracket 30 times narrower
-_ENOUGH = GAP - AIMED_GAP  # a plan this near the bound keeps the promise, however it is measured
+_OF_THE_SEARCH = 4  # times its own gap, which the LP at the margin cannot undercut
 
 
 def best_solution(
@@ -85,7 +85,7 @@ def _find_prices(search: Search, goal: Goal) -> Found | None:
 def _close_gap(search: Search, run: Sweep, goal: Goal, found: Found) -> tuple[Outcome, Found]:
     """Settle the margin. If that falls short of the promise, search on for a narrower bracket."""
     best, gap = _widen(search, run, goal, found)
-    if gap > _ENOUGH and found.gap > ROUNDING:
+    if gap > NEAR_ENOUGH and found.gap > ROUNDING:
         with suppress(UndecidedError):
             if finer := best_prices(search, goal, max(found.gap / _FINER, ROUNDING), start=found):
                 other, its_gap = _widen(search, run, goal, finer)
@@ -119,7 +119,7 @@ def _widen(search: Search, run: Sweep, goal: Goal, found: Found) -> tuple[Outcom
             break  # too wide: results between the two cutoffs are all treated alike
         if gap < least:
             best, least = outcome, gap
-        if least <= min(AIMED_GAP + 4 * found.gap, _ENOUGH):
+        if least <= min(AIMED_GAP + _OF_THE_SEARCH * found.gap, NEAR_ENOUGH):
             break
     return best, least
 

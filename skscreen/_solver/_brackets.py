@@ -80,12 +80,15 @@ def brackets(history: History, goal: Goal, found: Found) -> Iterator[Candidate]:
         peer, common = first[kind.ravel()], np.full(len(cheapest), np.inf)
         np.minimum.at(common, peer, least_cost)
         yield Candidate(
-            room.shared(peer).bracket(prices, common[peer], 1), True, peer, may_merge=True
+            room.shared(peer).bracket(prices, common[peer], 1),
+            decides=True,
+            peer=peer,
+            may_merge=True,
         )
     for widening in range(math.ceil(math.log(1 + 1 / error, _WIDEN)) + 1):
         yield Candidate(
             room.bracket(prices, least_cost, _WIDEN**widening),
-            True,
+            decides=True,
             may_merge=not widening,
             may_ease=widening > 0,
         )

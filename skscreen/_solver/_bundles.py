@@ -22,15 +22,15 @@ def bundle(menu: Menu, goal: Goal, rows: Array, candidate: Candidate) -> Array:
     peer = np.arange(goal.limits.n_parts) if candidate.peer is None else candidate.peer
     allowed, cell = menu.allowed[:, rows], peer[menu.pool.part[rows]]
     # Those who are surely screened need only their ties settled, which they do together.
-    falls_back_on = [
+    funds_if_silent, declines_if_silent = [
         allowed[SCREENS & (funds == FUNDS_UNSEEN)].any(axis=0) for funds in (True, False)
     ]
-    only_ties = ~allowed[~SCREENS].any(axis=0) & ~np.all(falls_back_on, axis=0)
+    only_ties = ~allowed[~SCREENS].any(axis=0) & ~(funds_if_silent & declines_if_silent)
     matters = Amounts(goal.counted.summed_by(peer, len(peer)).array > 0)  # in a cell or any peer
 
     numbers = np.empty(len(rows), dtype=np.intp)
     kind = _kinds_of_tie(menu, rows[only_ties], cell[only_ties], matters)
-    numbers[only_ties] = renumber(2 * kind + falls_back_on[0][only_ties])
+    numbers[only_ties] = renumber(2 * kind + funds_if_silent[only_ties])
     first = numbers[only_ties].max(initial=-1) + 1
     others = ~only_ties
     alike = _alike(menu, goal, rows[others], cell[others], matters)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._phrases import first_few
 from .._problem import Amount, Limits, Row, Statement
-from .._tolerances import GAP, ROUNDING
+from .._tolerances import EXACT, GAP
 from .._validation import Array, amount, round_toward
 from ..exceptions import InfeasibleError, SolverError
 from ._goal import Goal
@@ -23,7 +23,6 @@ _MOST_SEARCHES, _FEW_SEARCHES = 50, 10  # spent on narrowing the conflict down
 _MANY_ROWS = 50  # beyond which each search is slow, and a few must do
 _DIGITS, _DIGITS_OF_A_RATE = 7, 3
 _MOST_RATES = 20  # steps toward the best rate. Four are usual, and any of them can be had
-_EDGE = 10 * ROUNDING  # the gap to which the best that can be had is sought
 
 
 def check_targets(limits: Limits) -> None:
@@ -32,7 +31,7 @@ def check_targets(limits: Limits) -> None:
     for target in itertools.compress(limits.rows, limits.is_exact):
         for other in floors:
             asks_more = other.bound > target.bound
-            if asks_more and np.array_equal(other.measure[0].groups, target.measure[0].groups):
+            if asks_more and np.array_equal(other.groups, target.groups):
                 raise InfeasibleError(
                     f"No plan meets {target.name} and {other.name} together. Keep one."
                 )
@@ -101,7 +100,7 @@ class Conflict:
         with suppress(SolverError):
             if row.per:
                 return self._edge_of_a_rate(i, others)
-            if found := self.search.run(Goal.most_slack(i, self.limits, others, self.size), _EDGE):
+            if found := self.search.run(Goal.most_slack(i, self.limits, others, self.size), EXACT):
                 best = row.sign * (self.limits.supplied(found.totals) + self.given)[i]
                 return round_toward(best, -row.sign, _DIGITS)
         return None
@@ -121,7 +120,7 @@ class Conflict:
         ends = stated_at(0.0), stated_at(1.0)
         for _ in range(_MOST_RATES):
             goal = Goal.most_slack(i, stated_at(bound), others, self.size)
-            if (found := self.search.run(goal, _EDGE)) is None:
+            if (found := self.search.run(goal, EXACT)) is None:
                 return None
             # The slack is linear in the bound, and the policy's rate is where it is zero.
             at_zero, at_one = (limits.slack(found.totals)[i] for limits in ends)

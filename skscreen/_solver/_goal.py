@@ -58,7 +58,7 @@ class Goal:
         """The utility that the exact targets fix. A target that is stated twice counts once."""
         limits = self.limits
         exact = np.flatnonzero(limits.is_exact)
-        by_groups = {limits.rows[i].measure[0].groups.tobytes(): limits.required[i] for i in exact}
+        by_groups = {limits.rows[i].groups.tobytes(): limits.required[i] for i in exact}
         return float(sum(by_groups.values()))
 
     @cached_property
@@ -94,7 +94,7 @@ class Goal:
         """The amount against which each row's slack is judged."""
         limits = self.limits
         share = np.where(limits.counting(Amount.UTILITY), _LEAST_SCALE_OF_UTILITY, _LEAST_SCALE)
-        share[[bool(row.per) for row in limits.rows]] = _SCALE_OF_A_RATE
+        share[limits.is_rate] = _SCALE_OF_A_RATE
         return (
             np.maximum(np.abs(limits.required), share * limits.unsigned.supplied(self.size)) + TINY
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem import Amounts, Limits, Row, Statement
-from .._tolerances import AIMED_GAP, GAP, ROUNDING
+from .._tolerances import AIMED_GAP, EXACT, GAP, NEAR_ENOUGH
 from .._validation import Array
 from ._conflict import Conflict, check_targets
 from ._duals import best_prices, best_prices_or_eased
@@ -17,7 +17,7 @@ from ._goal import Goal
 from ._responses import Responder
 from ._search import Found, Search, UndecidedError
 
-_POINT, _END = GAP - AIMED_GAP, 10 * ROUNDING  # gaps for a point on a curve, and for where it ends
+_FINEST = EXACT / 100  # a gap that is small beside a tie-breaking charge
 _INSIDE = 1e-3  # how far inside the possible a lowered floor stays. At the edge, prices run away
 
 
@@ -46,7 +46,7 @@ class Variants:
         if statement.limits.passed_by(settled):
             return Point()
         goal = self._goal(statement)
-        if (found := best_prices_or_eased(self.search, goal, _POINT)) is None:
+        if (found := best_prices_or_eased(self.search, goal, NEAR_ENOUGH)) is None:
             return Point()
         return Point(
             utility=goal.value(found.totals) + goal.targets + settled.utility.sum(),
@@ -57,20 +57,20 @@ class Variants:
 
     def at_optimum(self, statement: Statement, row: Row) -> float:
         """Return what a row measures under the best policy."""
-        found = best_prices(self.search, self._goal(statement), _END)
+        found = best_prices(self.search, self._goal(statement), EXACT)
         return self._measure(statement, row, self._totals(found, statement))
 
     def at_edge(self, statement: Statement, row: Row) -> float:
         """Return the most that a floor can measure, or the least that a cap can."""
         goal = self._goal(statement)
         reward = self._alone(statement, row).rates(np.ones(1))
-        found = self.search.run(Goal(reward, goal.limits, goal.size), _END)
+        found = self.search.run(Goal(reward, goal.limits, goal.size), EXACT)
         return self._measure(statement, row, self._totals(found, statement))
 
     def least_cost(self, statement: Statement) -> float:
         """Return the cost of the cheapest policy that meets the limits."""
         goal = self._goal(statement)
-        found = self.search.run(Goal.least_cost(goal.limits, goal.size), _END)
+        found = self.search.run(Goal.least_cost(goal.limits, goal.size), EXACT)
         return float(self._totals(found, statement).cost.sum() + statement.settled.cost.sum())
 
     def saturating_cost(self, statement: Statement) -> float:
@@ -80,7 +80,7 @@ class Variants:
             AIMED_GAP * goal.units.allocation_cost
         )
         found = best_prices(
-            self.search, Goal(goal.reward + charge, goal.limits, goal.size), _END / 100
+            self.search, Goal(goal.reward + charge, goal.limits, goal.size), _FINEST
         )
         return float(self._totals(found, statement).cost.sum() + statement.settled.cost.sum())
 

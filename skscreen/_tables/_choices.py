@@ -16,7 +16,7 @@ from .._identity import folded, key, spelling
 from .._validation import Array
 from ._cells import is_blank
 
-_SEPARATORS = (";", "|", "\n", ",", "\u3001", "\u060c", "/", "+", "&", " ")  # the likeliest first
+_SEPARATORS = (";", "|", ",", "\u3001", "\u060c", "/", "+", "&", " ")  # the likeliest first
 _WRAPPING = re.compile(r"""[\[\]{}"]|(?<!\w)'|'(?!\w)""")  # of a list that was written out as text
 _MOST_ANSWERS = 500  # more are free text
 

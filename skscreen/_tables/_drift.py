@@ -19,6 +19,7 @@ from ._choices import Choices
 from ._columns import EMPTY, NEW, Category, Numbers, Reading
 from ._outliers import Extent
 
+MIDDLE = (0.05, 0.95)  # the quantiles between which a column mostly runs
 _BINS = 20
 GAP, FAR, OUTSIDE, ZERO, FIRST_BIN = range(5)
 _SLOTS = FIRST_BIN + _BINS
@@ -34,9 +35,8 @@ _FAR = 10  # widths of the pilot's range. Even in a Pareto tail, only 1 new reco
 _NINES = np.array([10.0**digits - last for digits in range(2, 10) for last in (1, 2, 3)])
 _STRETCHES = _BINS * (_BINS + 1) / 2  # runs of bins, the worst of which is tested
 _CHOSEN = 5  # how many times likelier any kind of row may be among those whom a plan screens
-_MOST = (
-    0.5  # of chosen rows. Even the very worst applicants are not mostly beyond the pilot's range
-)
+# Even the very worst applicants are not mostly beyond the pilot's range.
+_MOST = 0.5  # of chosen rows
 _UNSEEN_ROWS = 3  # that a pilot may lack by chance
 _OWN_SHARES, _MOST_GROUPS = 30, 20  # rows from which a group is compared with itself; such groups
 MOST_ROWS = 2_000  # of a pool. They give any share to within 0.02
@@ -94,10 +94,9 @@ class Slots:
         slot_of[(start < far_low) | (start >= far_high)] = FAR
         for value, slot in points:
             slot_of[np.searchsorted(edges, value, side="right")] = slot
-        ends, middle = (tuple(np.quantile(values, x).tolist()) for x in ([0, 1], [0.05, 0.95]))
-        return cls(
-            np.append(slot_of, GAP), edges, ends, middle, Extent.fit(values)
-        )  # NaN sorts last
+        ends, middle = (tuple(np.quantile(values, x).tolist()) for x in ([0, 1], MIDDLE))
+        slot_of = np.append(slot_of, GAP)  # NaN sorts last
+        return cls(slot_of, edges, ends, middle, Extent.fit(values))
 
     def __call__(self, values: Array) -> Array:
         """Return each cell's slot."""
@@ -198,7 +197,7 @@ class Profile:
             sizes[_POOL] = n
             sizes[:, :, FAULTS.index("shifted")] *= binned
             sizes[_PILOT, :, FAULTS.index("far out of range")] *= _FAR
-            tests = len(at) * np.array([1, 1, 1, _STRETCHES])
+            tests = len(at) * np.where(np.array(FAULTS) == "shifted", _STRETCHES, 1)
             found &= _evidence(np.array([usual, shares[_POOL]]), sizes) > np.log(
                 tests / _FALSE_ALARMS
             )

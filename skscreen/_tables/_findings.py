@@ -15,7 +15,7 @@ from ._cells import distinct, short_text
 from ._choices import Choices
 from ._columns import FEW_LEVELS, NEW, Category, Numbers, Reading
 from ._dates import unreadable
-from ._drift import FAR, FAULTS, OUTSIDE, Comparison, Profile, Slots
+from ._drift import FAR, FAULTS, MIDDLE, OUTSIDE, Comparison, Profile, Slots
 from ._schema import Rows, Schema
 
 _RESCALED = 3  # the ratio of two spreads, from which other units are the likely cause
@@ -83,8 +83,8 @@ def differences(
             fault, evidence = "recoded", f"is mostly {seen}, but in the pilot it was mostly {usual}"
         elif isinstance(reading, Category):
             fault, evidence = "recoded", _new_levels(reading, rows, pool["out of range"])
-        elif _is_rescaled(reading, slots, values) or found[0] == "shifted":
-            fault = "other units" if _is_rescaled(reading, slots, values) else "shifted"
+        elif (is_rescaled := _is_rescaled(reading, slots, values)) or found[0] == "shifted":
+            fault = "other units" if is_rescaled else "shifted"
             evidence = f"mostly runs from {seen}, but in the pilot from {usual}"
         else:
             fault = "out of range"
@@ -164,7 +164,7 @@ def _ranges(reading: Reading, slots: Slots, values: Array) -> tuple[str, str]:
 def _middle(reading: Numbers, values: Array) -> tuple[float, ...]:
     real = reading.real(values)
     real = real[~np.isnan(real)]
-    return tuple(np.quantile(real, [0.05, 0.95]).tolist()) if len(real) else ()
+    return tuple(np.quantile(real, MIDDLE).tolist()) if len(real) else ()
 
 
 def _is_rescaled(reading: Numbers, slots: Slots, values: Array) -> bool:

@@ -18,7 +18,7 @@ from .._problem._groups import describe
 from .._problem._statement import rivals_of_a_target
 from .._results import Plan, solve, solve_quietly
 from .._results._printing import as_html, as_text
-from .._solver import Point, Variants
+from .._solver import IN_PROCESS, Point, Variants
 from .._validation import Array, as_count, as_floats, round_toward
 from ..exceptions import InfeasibleError
 
@@ -334,7 +334,7 @@ def _trace_stretch(at: Callable[[float], Problem], points: Array) -> list[dict[s
 def plan_or_none(problem: Problem) -> Plan | None:
     """Solve a variant of a problem, which may have no plan."""
     try:
-        return solve_quietly(problem, solver="highs", advise=False)
+        return solve_quietly(problem, solver=IN_PROCESS, advise=False)
     except InfeasibleError:
         return None
 

@@ -18,6 +18,8 @@ from .._results import Earnings, Trial
 from .._tolerances import CAP, GAP, ROUNDING
 from .._validation import Array
 
+_WIDTH = 2  # of the margin, in square roots of the items: as far as a resample moves the cutoff
+
 
 class Current(NamedTuple):
     """Whom today's policy funds, and whom it screens."""
@@ -126,7 +128,7 @@ def _margin(trial: Trial, earnings: Earnings, use: Amounts) -> _Margin:
     )
     distance, nearest = np.abs(above), np.full(limits.n_parts, np.inf)
     np.minimum.at(nearest, choice.cell, distance)
-    reach = np.quantile(distance, min(1, 2 / np.sqrt(len(distance))))
+    reach = np.quantile(distance, min(1, _WIDTH / np.sqrt(len(distance))))
     reach = np.maximum(reach, np.where(limits.parts_under(~limits.is_budget), nearest, 0))
     near = np.flatnonzero(distance <= reach[choice.cell] * (1 + CAP))
     # At the margin a value is its cutoff, whichever side of it the item fell on.

@@ -14,6 +14,7 @@ from ..evaluation._unwrap import unwrap
 from ._display import BLACK, BLUE, GREY, ORANGE, Display, Units, legend_on_top, literal, pyplot
 
 _MOST_POINTS = 4_000  # of each group
+_DECLINE, _SCREEN, _FUND = range(3)  # the order of the styles and of the counts
 _NAME_WIDTH = 26  # characters in a line. More would leave the legend no room
 
 
@@ -91,7 +92,9 @@ class ScreeningDisplay(Display):
         funded = (1 - policy.screen) * policy.outright
         # Twins share a lottery, so show them in its proportions.
         draw = rng.random(len(x))
-        action = np.where(draw < policy.screen, 1, np.where(draw < policy.screen + funded, 2, 0))
+        action = np.select(
+            [draw < policy.screen, draw < policy.screen + funded], [_SCREEN, _FUND], _DECLINE
+        )
         styles = [
             ("Decline", GREY, "x"),
             ("Screen", BLUE, "o"),
@@ -101,8 +104,8 @@ class ScreeningDisplay(Display):
             pool.weight @ share for share in (1 - policy.screen - funded, policy.screen, funded)
         ]
         for name, colour, rows, taken_from in (
-            ("Barred", GREY, pool.barred, 0),
-            ("Entitled", ORANGE, pool.entitled, 2),
+            ("Barred", GREY, pool.barred, _DECLINE),
+            ("Entitled", ORANGE, pool.entitled, _FUND),
         ):
             if rows.any():
                 action[rows] = len(styles)

@@ -60,7 +60,7 @@ class Base:
     """An earlier estimate, on the link's scale."""
 
     score: Array
-    footing: Footing = Footing.KEPT
+    footing: Footing
 
     def __getitem__(self, rows: Array | slice) -> Base:
         return replace(self, score=self.score[rows])

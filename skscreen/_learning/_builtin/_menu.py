@@ -11,6 +11,7 @@ from ..._model._inputs import Inputs, LevelEffects
 from ..._model._links import Link
 from ..._model._stage_scorers import NO_SCORE, MeanOfY, StageScorer
 from ..._validation import Array
+from .._blending._crossfit import Learner
 from .._effects import fit_effects
 from .._pilot import Sample
 from ._paths import Boosting, Forest, KernelPath, Lasso, LinearPath, Path, Ridge
@@ -89,7 +90,7 @@ class PathModel:
 NOTHING: Any = PathModel(None, 1)
 
 
-def for_outcomes(link: Link, y: Array, seed: int, *, after: bool) -> list[Any]:
+def for_outcomes(link: Link, y: Array, seed: int, *, after: bool) -> list[Learner]:
     """Return linear, sparse, smooth and tree models. There is more to find after screening."""
     rounds = (12, 25, 50, 100) if after else (6, 14, 30)
     lasso = PathModel(Lasso(_LASSO, _MOST_LASSO_COLUMNS), len(_LASSO))
@@ -103,17 +104,17 @@ def for_outcomes(link: Link, y: Array, seed: int, *, after: bool) -> list[Any]:
     ]
 
 
-def for_results(link: Link, y: Array, seed: int) -> list[Any]:
+def for_results(link: Link, y: Array, seed: int) -> list[Learner]:
     """Return the models of the second estimate, given the known columns."""
     return [_ridge(link, y), _kernel(link, y, seed), _trees(y, (10, 25), 3, seed)]
 
 
-def for_spread(y: Array, seed: int) -> list[Any]:
+def for_spread(y: Array, seed: int) -> list[Learner]:
     """Return the models of the spread, which matters less than a mean, and is noisier."""
     return [_ridge(Link.LOG, y), _trees(y, (5, 15), 2, seed)]
 
 
-def for_funding(seen: Array, seed: int) -> list[Any]:
+def for_funding(seen: Array, seed: int) -> list[Learner]:
     """Return the models of who was funded: by a score, or by rules."""
     return [_ridge(Link.LOGIT, seen), _trees(seen, (30,), 3, seed)]
 
