@@ -43,7 +43,7 @@ class Ledger:
     database : path or URL
         A SQLite file, or a SQLAlchemy URL of PostgreSQL.
     period : str, optional
-        By default, the one that is the latest at this moment.
+        By default, the one that was created last, whatever its dates.
     trusted : list of str or type, default=()
         As in :meth:`ScreeningAllocator.load`, for the model that the ledger holds.
     timeout : float, default=30
@@ -327,7 +327,7 @@ class Ledger:
     def forget(self, ids: Any, *, at: Moment = None) -> None:
         """Erase some applicants' columns and notes, in every period. The sums stay.
 
-        So do their id, group, estimates and answer, so that they cannot be funded twice.
+        So do their id, group, costs, estimates, answer and outcome. They cannot be funded twice.
 
         Parameters
         ----------
