@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 from skscreen.__main__ import main
-from tests.test_docs import run_page
+from tests.pages import run_page
 
 DOCS = Path(__file__).resolve().parent
 

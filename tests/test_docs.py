@@ -1,4 +1,3 @@
-import doctest
 import inspect
 import re
 from pathlib import Path
@@ -8,29 +7,10 @@ import pytest
 
 import skscreen
 from benchmarks.paper import densities, german, regimes
+from tests.pages import blocks, run_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-
-
-def run_page(page):
-    """Run a page's blocks in order, in one namespace."""
-    namespace = {"__name__": "page"}
-    for language, code in blocks(page):
-        if language == "python":
-            exec(compile(code, str(page), "exec"), namespace)
-        elif language == "pycon":
-            test = doctest.DocTestParser().get_doctest(code, namespace, page.name, str(page), 0)
-            runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
-            assert not runner.run(test, clear_globs=False).failed
-            namespace = test.globs
-        else:
-            # CI runs the README's two shell commands.
-            assert (page.name, language) == ("README.md", "sh")
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,8 @@ from contextlib import ExitStack, closing
 from http.client import HTTPConnection
 
 from tests.ledger.lender import ARRIVALS, created
-from tests.test_docs import ROOT, blocks
+from tests.pages import blocks
+from tests.test_docs import ROOT
 
 
 def post(port, path, body):
