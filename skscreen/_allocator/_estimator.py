@@ -59,7 +59,7 @@ class ScreeningAllocator(ModelHolder):
     take_up_rate : float, str or callable, default=1
         The chance that an offer is accepted, given like a cost. Fees are paid either way.
     entitled, barred : str, int or callable, optional
-        Who always gets an offer, and who never does: a boolean column or a callable of X. They are not
+        Who always gets an offer, and who never: a boolean column or a callable of X. They are not
         screened. The column is no feature, and the pilot need not have it.
     group : str, int or list of those, optional
         The column of X that holds the groups, by name or position. With several, the groups are

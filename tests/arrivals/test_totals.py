@@ -83,3 +83,19 @@ def test_a_file_whose_totals_do_not_fit_together_is_refused(fitted, name, damage
     np.savez(path, **arrays | {name: damage(arrays[name])})
     with pytest.raises(ValueError, match="running totals do not fit together"):
         Rule.load(path, fitted)
+
+
+def test_an_offer_holds_all_its_money_though_half_are_turned_down(fitted):
+    rule = copy.copy(fitted).set_params(take_up_rate=0.5, budget=20_000, pool_size=100).rule(RECENT)
+    decisions = rule.allocate(STREAM, np.zeros(len(STREAM), dtype=bool))
+    assert decisions["allocated"].sum() == 20
+
+
+@pytest.mark.filterwarnings("ignore::skscreen.PoolWarning")
+def test_room_is_kept_for_the_entitled_who_are_still_to_come(fitted):
+    """A tenth are entitled, so of the last 500 it takes 50, and three standard deviations."""
+    allocator = copy.copy(fitted).set_params(entitled="veteran", pool_size=1_500)
+    rule = allocator.rule(RECENT.assign(veteran=RECENT.index % 10 == 0))
+    best = STREAM.assign(score=800, job="clerk", veteran=False)
+    funded = rule.allocate(best, np.zeros(len(best), dtype=bool))["allocated"].sum()
+    assert funded == pytest.approx(300 - 50 - 3 * 50**0.5, abs=2)

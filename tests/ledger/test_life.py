@@ -399,3 +399,20 @@ def test_the_log_is_appended_to_the_first_pilot_with_no_glue(form, tmp_path):
     assert X["ref"].tolist() == [*first["ref"], *stream["ref"][tells]]
     assert_array_equal(more, np.r_[y, np.where(decisions["allocated"], REPAID, np.nan)[tells]])
     allocator.fit(X, more)  # any warning fails
+
+
+def test_a_fee_stays_as_it_was_paid(tmp_path):
+    with created(tmp_path / "q.db") as ledger:
+        screened = ledger.screen(STREAM[:20])
+        ledger.update(allocator=lender(screening_cost=40))
+        assert screened.any()
+        assert (ledger.allocate(STREAM[:20])["screening_cost"][screened] == 25).all()
+
+
+def test_the_reviews_interval_is_that_of_so_many_coin_tosses(tmp_path):
+    with created(tmp_path / "q.db") as ledger:
+        chance = answer(ledger, STREAM[:300], at="2027-01-15").query("allocated")["probability"]
+        ledger.record(pd.Series(1, chance.index))
+        (month,) = ledger.review(by_group=False, confidence=0.95).itertuples()
+    reach = 1.96 * 1_200 * np.sqrt(chance @ (1 - chance))
+    assert month.realised_high - month.realised == pytest.approx(reach, rel=1e-4)

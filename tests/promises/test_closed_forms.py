@@ -74,3 +74,40 @@ def test_a_pilot_that_did_well_does_not_vouch_for_a_bad_rate():
     wider = np.hypot(deviation, 0.02)
     assert chance(0.04) == pytest.approx(stats.norm.cdf(0.01 / wider), abs=0.03)
     assert chance(-0.04) == pytest.approx(stats.norm.cdf(-0.01 / wider), abs=0.03)
+
+
+def test_pilot_rows_that_fare_alike_count_as_one():
+    good = np.quantile(NOISE, 0.25) < NOISE
+    problem, evidence = funding_everyone(good, utility=(0, 1), estimator=LogisticRegression())
+    in_fives = np.argsort(np.argsort(evidence.pilot.outcome)) // 5
+    variance = len(POOL) * 0.25 * 0.75 * (1 + 5 * len(POOL) / len(PILOT))
+    deviation = centre_and_deviation(with_record(problem, cluster=in_fives))[1]
+    assert deviation == pytest.approx(variance**0.5, rel=0.05)
+
+
+def test_results_that_a_village_shares_count_as_one():
+    def in_villages(X):
+        return np.c_[X, np.arange(len(X)) // 5]
+
+    shared = np.repeat(NOISE[: len(PILOT) // 5], 5)
+    allocator = ScreeningAllocator(
+        **NO_LIMITS, screening_cost=1e-3, estimator=Ridge(), distribution="normal", cluster=2
+    )
+    plan = allocator.fit(in_villages(PILOT), shared).plan(in_villages(POOL))
+    variance = 5 * len(POOL) * np.maximum(shared, 0).var() * (1 + len(POOL) / len(PILOT))
+    assert centre_and_deviation(plan)[1] == pytest.approx(variance**0.5, rel=0.1)
+
+
+def test_the_whole_pilot_steadies_the_estimates_of_the_best_fifth():
+    terms = NO_LIMITS | {"budget": len(POOL) / 5, "screening_cost": 99, "screening_features": [1]}
+    allocator = ScreeningAllocator(**terms, estimator=Ridge()).fit(PILOT, 9 + PILOT[:, 0] + NOISE)
+    statement = statement_of(allocator.problem(POOL))
+    steady, plain = (
+        centre_and_deviation(solve(problem_from(replace(statement, evidence=x))))[1]
+        for x in (statement.evidence, replace(statement.evidence, is_of_0_2=True))
+    )
+    # The share of "is in the best fifth" that a parabola explains, by Hermite's polynomials.
+    z = stats.norm.isf(0.2)
+    explained = (0.2**2 + stats.norm.pdf(z) ** 2 * (1 + z**2 / 2)) / 0.2
+    saved = 0.2 * len(POOL) ** 2 / len(PILOT) * 0.75 * (1 - explained)
+    assert plain**2 - steady**2 == pytest.approx(saved, rel=0.25)
