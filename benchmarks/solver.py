@@ -1,11 +1,12 @@
 """The speed and memory of `solve`, beside the paper's method and a generic LP.
 
 Run ``python -m benchmarks.solver [side-by-side] [scale] [groups] [floors] [overlapping]
-[decisions] [many-decisions] [frontier]``.
+[decisions] [many-decisions] [frontier] [refusal]``.
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import stats
 
 import skscreen
 from benchmarks.common import peak_megabytes, print_machine, report, resident_megabytes, seconds
+from benchmarks.worlds import WORLDS
 from skscreen import (
     AllocationRatio,
     BadRate,
@@ -36,6 +38,7 @@ PARTS = [
     "decisions",
     "many-decisions",
     "frontier",
+    "refusal",
 ]
 UTILITY = (-200, 1_000)
 
@@ -281,6 +284,29 @@ def frontier():
     curve, _ = seconds(lambda: skscreen.frontier(problem, "targeted", n_points=50), 5)
     print(f"one solve {single:.4f} s, frontier with and without screening {curve:.3f} s")
     report("50-point frontier / one solve", curve / single, at_most=20)
+
+
+def refusal(n=10_000):
+    """Time the advice on a confidence that cannot be had, beside a plan with no confidence."""
+    world, rng = WORLDS["common"], np.random.default_rng(0)
+    allocator = skscreen.ScreeningAllocator(**world.terms()).fit(*world.draw(600, rng)[:2])
+    problem = allocator.problem(world.draw(n, rng)[0])
+
+    def with_limit(limit):
+        try:
+            return solve(problem.replace(constraints=[limit]))
+        except skscreen.InfeasibleError as error:
+            return error
+
+    for name, limit, bound in (
+        ("floor", partial(GroupUtility, "minor"), 100 * n),
+        ("bad rate", BadRate, 0.07),
+    ):
+        single, plan = seconds(partial(with_limit, limit(bound)), 7)
+        refused, error = seconds(partial(with_limit, limit(bound, confidence=0.99)))
+        assert isinstance(plan, skscreen.Plan)
+        assert isinstance(error, skscreen.InfeasibleError)
+        report(f"refusing a {name} ({refused:.2f} s) / one solve", refused / single, at_most=30)
 
 
 if __name__ == "__main__":
