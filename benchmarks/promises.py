@@ -155,15 +155,8 @@ def survey(path, villages, seed, learner, without=()):
     """Draw whole villages of the Indonesian survey for a pilot, and twice as many for a pool."""
     X = pd.read_csv(path)
     poor = (X.pop("consumption") < POVERTY_LINE) * 1
-    place = X["ea"].map(
-        dict(
-            zip(
-                X["ea"].unique(),
-                np.random.default_rng(seed).permutation(X["ea"].nunique()),
-                strict=True,
-            )
-        )
-    )
+    codes, every = pd.factorize(X["ea"])
+    place = np.random.default_rng(seed).permutation(len(every))[codes]
     pilot, pool = place < villages, (place >= villages) & (place < 3 * villages)
     terms = {
         "budget": 200,
@@ -204,7 +197,8 @@ def run(part, case, rounds, *options):
     """Print each figure's mean over the rounds that gave it."""
     jobs = (delayed(unless_refused)(part, *case, seed, *options) for seed in range(rounds))
     found = pd.DataFrame(filter(None, Parallel(-1)(jobs)), dtype=float)
-    print(f"\n{case[0]}, pilots of {case[1]:,}, {len(found)} rounds")
+    unit = " villages" if part is survey else ""
+    print(f"\n{case[0]}, pilots of {case[1]:,}{unit}, {len(found)} rounds")
     spread = np.sqrt((found.pop("group width") ** 2).mean()) / found.pop("group miss").std()
     report("the group's stated spread over its real one", spread, at_most=1.1)
     for name, column in found.drop(columns=["full", "plan got"], errors="ignore").items():

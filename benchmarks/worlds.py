@@ -76,6 +76,6 @@ WORLDS = {
     "long tail": World(None, None, 60),
     "small group": World(0.7, (-600, 1_000), 15, share=0.1),
     "villages": World(0.7, (-600, 1_000), 66, bad_rate=0.15, village=25),
-    "many zeros": World(-2.0, None, 6, is_mostly_zero=True, budget=150),
+    "many zeros": World(-2.0, None, 10, is_mostly_zero=True, budget=150),
     "levels off": World(-1.0, (0, 1_000), 8, ceiling=0.45, budget=80),
 }
