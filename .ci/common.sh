@@ -5,7 +5,7 @@ trap 'rm -rf "$scratch"' EXIT
 export SKSCREEN_DATA=${SKSCREEN_DATA:-$root/../shared/data}
 export SKSCREEN_CLONE=$root  # whose history holds the releases
 
-step() { printf '\n== %s\n' "$1"; }
+step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
 
 fresh_copy() {
     mkdir "$scratch/$1"

@@ -41,6 +41,7 @@ def stages(data, n_jobs):
     "ignore::DeprecationWarning",
     "ignore::pytest.PytestUnraisableExceptionWarning",
 )
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_answer(data):
     from distributed import Client, LocalCluster
 

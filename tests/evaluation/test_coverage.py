@@ -38,6 +38,7 @@ def test_pipelines_weights_and_a_budget_for_the_whole_pilot(data):
 
 
 @pytest.mark.parametrize("floor", [None, 95])
+@pytest.mark.slow
 def test_intervals_cover_at_their_level(floor):
     # At 80%, intervals that are too wide fail as surely as those that are too narrow.
     assert_allclose(coverage_of_intervals(floor, 0.8, rounds=150), 0.8, atol=0.11)

@@ -41,6 +41,7 @@ def assert_books_hold(database, answers):
     assert count == (2 * worker.N, owed.sum())
 
 
+@pytest.mark.slow
 def test_six_processes_with_repeated_requests_and_kills(database):
     created(database, **TIGHT)
     pipes, answers = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}, []
@@ -65,6 +66,7 @@ def test_six_processes_with_repeated_requests_and_kills(database):
     assert_books_hold(database, answers)
 
 
+@pytest.mark.slow
 def test_threads_share_one_ledger_while_it_is_updated(database):
     ledger = created(database, **TIGHT)
     with ThreadPoolExecutor(4) as threads:
@@ -74,6 +76,7 @@ def test_threads_share_one_ledger_while_it_is_updated(database):
     assert_books_hold(database, [x for job in jobs for x in job.result()])
 
 
+@pytest.mark.slow
 def test_the_server_crashes_and_comes_back(server):
     ledger, answers = created(database := server.new_database(), **TIGHT), []
     with ThreadPoolExecutor(2) as threads:

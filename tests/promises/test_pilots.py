@@ -25,6 +25,7 @@ def by_job():
 
 
 @pytest.mark.filterwarnings("ignore::skscreen.ShortfallWarning")
+@pytest.mark.slow
 def test_promises_hold_over_redrawn_pilots_and_pools():
     found = pd.DataFrame(
         [simulated("long tail", 600, i, "linear", without=("evaluate", "gaps")) for i in range(12)]
