@@ -184,7 +184,7 @@ def _sqlite(path: Path, timeout: float, options: dict[str, Any], *, may_create: 
 
     def connect() -> sqlite3.Connection:
         connection = sqlite3.connect(
-            f"{path.as_uri()}?mode=rw", timeout, uri=True, check_same_thread=False
+            f"{path.as_uri()}?mode=rw", timeout=timeout, uri=True, check_same_thread=False
         )
         try:
             connection.executescript("PRAGMA synchronous=FULL; PRAGMA secure_delete=ON")
