@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -217,12 +218,14 @@ class Applicants:
         )
 
     def refuse_unused_results(self, y: Any) -> None:
-        """Refuse a table of results as y, which is not read, unless these rows have as many."""
+        """Refuse a table of results as y, which is not read, unless they are all in these rows."""
         shown = self.roles.revealed
         if not shown or not set(shown) <= set(getattr(y, "columns", ())):
             return
-        own = has_result(self.sheet, [x for x in shown if x in self.table]).sum()
-        if has_result(Table.read(y, "y").frame, shown).sum() > own:
+        given = Table.read(y, "y").frame
+        given = given[has_result(given, shown)]
+        shared = [name for name in given if name in (*shown, self.roles.applicant_id)]
+        if _tally(given[shared]) - _tally(self.table.frame.reindex(columns=shared)):
             raise ValueError(
                 "y holds the screening columns, and would go unused. Pass it as results=."
             )
@@ -291,3 +294,8 @@ class Applicants:
                         f'is a true value, fit with read_as={{{name!r}: "number"}}.',
                         PoolWarning,
                     )
+
+
+def _tally(frame: pd.DataFrame) -> Counter[tuple[Any, ...]]:
+    """Count equal rows, whatever their dtypes and their kinds of blank."""
+    return Counter(map(tuple, frame.astype(object).where(frame.notna(), None).to_numpy()))

@@ -371,3 +371,8 @@ def test_results_as_y_are_refused_only_where_they_would_be_lost():
     assert_array_equal(baseline().reveal(POOL, POOL), baseline().reveal(POOL))
     with pytest.raises(ValueError, match="Pass it as results="):
         baseline().reveal(POOL.assign(record=np.nan), POOL[:50])
+    with pytest.raises(ValueError, match="Pass it as results="):
+        baseline().reveal(POOL, POOL[:50].assign(record=0.25))
+    whole = POOL.assign(record=POOL["record"].round().where(np.arange(len(POOL)) % 2 == 0))
+    part = whole[:50].astype({"record": "Int64"})
+    assert_array_equal(baseline().reveal(whole, part), baseline().reveal(whole))
