@@ -19,13 +19,19 @@ def not_among(label: Any, labels: Sequence[Hashable], subject: str, among: str) 
 
 def listing(labels: Sequence[Any], most: int = 40) -> str:
     """List labels for a message."""
-    return ", ".join(repr(plain(label)) for label in labels[:most]) + _and_more(len(labels) - most)
+    return ", ".join(repr(plain(label)) for label in labels[:most]) + and_more(len(labels) - most)
 
 
 def first_few(phrases: Sequence[str], most: int, separator: str) -> str:
     """Join phrases for a message, and count those beyond the first few."""
-    return separator.join(phrases[:most]) + _and_more(len(phrases) - most)
+    return separator.join(phrases[:most]) + and_more(len(phrases) - most)
 
 
-def _and_more(count: int) -> str:
+def and_more(count: int) -> str:
+    """End a list that was cut short, if it was."""
     return f" and {count:,} more" if count > 0 else ""
+
+
+def label(group: Any) -> str:
+    """Write a group's label for a reader."""
+    return ", ".join(map(str, group)) if isinstance(group, tuple) else str(group)

@@ -19,7 +19,8 @@ from ..exceptions import SolverError
 from ._choice import Choice
 
 _BINS, _FEWEST_BINS, _MOST_BINS = 2_048, 2, 256  # at first: in all, and for each cell
-_OWN_BINS = 20_000  # items. With few items for each cell, splitting bins costs more than it saves
+# With fewer bins than this for each cell, and no more items, splitting costs more than it saves.
+_COARSE, _OWN_BINS = 16, 20_000
 _SAMPLE, _ENDS = 5_000, (0.001, 0.999)  # from which the bins' range is taken
 
 
@@ -58,7 +59,7 @@ def _first_bins(choice: Choice) -> Array:
     ratio = choice.value / (choice.cost + CAP * choice.typical.allocation_cost)
     low, high = np.quantile(ratio[:: 1 + len(ratio) // _SAMPLE], _ENDS)
     n_bins = int(np.clip(_BINS // choice.limits.n_parts, _FEWEST_BINS, _MOST_BINS))
-    if n_bins < _MOST_BINS / 16 and len(choice) <= _OWN_BINS:
+    if n_bins < _COARSE and len(choice) <= _OWN_BINS:
         n_bins = _MOST_BINS
     level = np.clip((ratio - low) / ((high - low) or 1), 0, 1) * (n_bins - 1)
     return renumber(choice.cell * n_bins + level.astype(np.intp))

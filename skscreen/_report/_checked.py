@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from .._phrases import first_few
+from .._phrases import first_few, label
 from ..evaluation import Evaluation
 from ._html import Markup, note, table, tag
 from ._sections import MOST_ROWS
-from ._words import Words, capital, label, percent, rounded
+from ._words import Words, capital, percent, rounded
 
 _PER = 1_000  # applicants. Figures for each one are too small to read
 _MOST_NAMED = 3

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .._ledger._ledger import Ledger, period_of
+from .._phrases import label
 from ._html import Markup, note, table, tag, tiles
 from ._sections import MOST_ROWS
-from ._words import Words, capital, label, percent, rounded
+from ._words import Words, capital, percent, rounded
 
 
 def books(ledger: Ledger, words: Words) -> Iterator[Markup]:

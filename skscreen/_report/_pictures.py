@@ -15,13 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._phrases import label
 from .._problem import GroupSpending, statement_of
 from .._results import Plan, solution_of
 from ..evaluation._curves import scaled_budget_curve
 from ..plotting._display import BLACK, BLUE, ORANGE, literal, tick
 from ._html import Markup, note, tag
 from ._lead import Result, expected_of
-from ._words import Words, capital, label, rounded
+from ._words import Words, capital, rounded
 
 _MOST_GROUPS = 16  # whose bars can be told apart
 # matplotlib's settings and the warning filters are the process's, so reports borrow them in turn.

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from .._phrases import label
 from .._problem import Amount, statement_of
 from .._results import Allocation, Plan
 from .._results._allocation import rounds_of
@@ -14,7 +15,7 @@ from .._results._errors import errors
 from .._results._summaries import outcome_counts
 from ._html import Markup, joined, note, table, tag
 from ._lead import Result
-from ._words import Words, capital, chance, label, percent, rounded
+from ._words import Words, capital, chance, percent, rounded
 
 MOST_ROWS = 60  # of a table, beyond which nobody reads it
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._phrases import listing
+from .._phrases import label, listing
 from .._problem import Amount, Row, Sense
 from .._problem._base import Constraint
 
@@ -126,11 +126,6 @@ def _round_step(row: Row) -> float:
     step = 10.0 ** math.floor(math.log10(_STEP * abs(row.bound))) if row.bound else 1.0
     is_count = all(x.amount in (Amount.ALLOCATIONS, Amount.SCREENINGS) for x in row.measure)
     return max(step, 1) if is_count else step
-
-
-def label(group: Any) -> str:
-    """Write a group's label."""
-    return ", ".join(map(str, group)) if isinstance(group, tuple) else str(group)
 
 
 def capital(text: str) -> str:

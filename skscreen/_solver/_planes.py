@@ -25,6 +25,7 @@ _GROW, _SHRINK = 3.0, 0.5  # the radius of a dual that presses on the region, or
 _WELL_INSIDE = 0.25  # of the radius
 _WARM_RADIUS = 2  # times the expected error of a first guess
 _SHORTEST_SIDE = 1e-3  # of the longest. A shorter one would be lost in the LP's tolerance
+_JITTER = ROUNDING / 100  # of the bound's terms: a fall that only their last digits show
 _PRICED = 1e4  # times the least weight, from which utility has a price that is no rounding
 
 
@@ -76,7 +77,7 @@ class Planes:
     def observe(self, proposal: Proposal, bound: float, gap: float) -> None:
         """Move the centre if the bound fell as the model predicted, and resize the box."""
         goal, unit = self.goal, self.goal.dual_units
-        noise = ROUNDING / 100 * goal.size.worth(abs(goal.rates(proposal.duals))).sum()
+        noise = _JITTER * goal.size.worth(abs(goal.rates(proposal.duals))).sum()
         if self.bound - bound >= _SERIOUS * self.predicted_fall - noise:
             # Where the model keeps proving exact, as on the way to a proof that there is no plan,
             # the box grows ever faster.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._phrases import listing
+from .._phrases import and_more, listing
 from .._validation import Array, plain
 from ._cells import distinct, short_text
 from ._choices import Choices
@@ -135,7 +135,7 @@ def _is_a_slip(cell: Any, category: Category) -> bool:
 def cells_in_words(cells: pd.Series, usual: str) -> str:
     """Name some bad cells with their rows."""
     named = [f"{plain(cell)!r} in row {plain(row)!r}" for row, cell in cells[:_MOST_CELLS].items()]
-    more = f" and {len(cells) - len(named):,} more" if len(cells) > len(named) else ""
+    more = and_more(len(cells) - len(named))
     return f"holds {', '.join(named)}{more}, where the pilot had {usual}"
 
 

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
+from .._phrases import label
 from .._problem._groups import describe
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -33,13 +34,9 @@ def pyplot() -> Any:
     return matplotlib.pyplot
 
 
-def literal(label: Any) -> str:
+def literal(name: Any) -> str:
     """Keep matplotlib from reading a user's label as mathematics."""
-    if isinstance(label, Mapping):
-        label = describe(label)
-    elif isinstance(label, tuple):
-        label = ", ".join(map(str, label))
-    return str(label).replace("$", r"\$")
+    return (describe(name) if isinstance(name, Mapping) else label(name)).replace("$", r"\$")
 
 
 def tick(value: float, _: Any = None) -> str:
