@@ -11,6 +11,7 @@ from tests.pages import blocks, run_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WHOLE_JOBS = {"lender", "programme"}
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +22,11 @@ def scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.stem in WHOLE_JOBS else ())
+        for page in filter(blocks, PAGES)
+    ],
 )
 def test_code_blocks_run(page):
     run_page(page)

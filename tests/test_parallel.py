@@ -102,6 +102,7 @@ GRID = {
 }
 
 
+@pytest.mark.slow
 def test_memory_fits_each_fold_once_and_agrees_with_two_jobs(data, tmp_path, monkeypatch):
     fits, learn = [], _cache.learn
     monkeypatch.setattr(_cache, "learn", lambda *a, **k: fits.append(1) or learn(*a, **k))

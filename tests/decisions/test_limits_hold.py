@@ -115,6 +115,7 @@ def allocate(problem, seed):
     return result, np.where(screened, revealed, problem.distribution.mean), bool(caught)
 
 
+@pytest.mark.slow
 def test_small_pools_match_exhaustive_search():
     choices, met = np.array(list(itertools.product([0, 1], repeat=11))), []
     for seed in range(30):

@@ -53,6 +53,7 @@ class Fickle(LogisticRegression):
         return self
 
 
+@pytest.mark.slow
 def test_models_that_disagree_widen_the_intervals():
     def widths(estimator):
         """Return the width with refitting, over that with one model held fixed."""

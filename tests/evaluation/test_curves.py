@@ -13,6 +13,7 @@ from skscreen import (
 )
 from skscreen.datasets import make_paper_example, make_paper_pool
 from tests.reference import generic_lp, overlapping_problem, random_problem
+from tests.sweeps import seeds
 
 # Random problems often have money to spare.
 pytestmark = pytest.mark.filterwarnings("ignore::skscreen.SlackBudgetWarning")
@@ -31,7 +32,7 @@ def assert_matches_generic_lp(curve):
         )
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(25, quick=6))
 def test_random_curves_match_a_generic_lp(seed):
     problem = random_problem(seed)
     if generic_lp(problem) is None:
@@ -45,7 +46,7 @@ def test_random_curves_match_a_generic_lp(seed):
         assert_matches_generic_lp(frontier(problem, group, measure="count", n_points=3))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, quick=3))
 def test_curves_under_overlapping_limits_match_a_generic_lp(seed):
     problem = overlapping_problem(seed)
     if generic_lp(problem) is None or any(getattr(c, "exactly", None) for c in problem.constraints):

@@ -38,6 +38,7 @@ def test_totals_scale_with_the_pool_and_rates_do_not(allocator):
     )
 
 
+@pytest.mark.slow
 def test_score_is_what_drawn_rounds_earn(allocator):
     pool, rng, earned = placed(POOL), np.random.default_rng(0), []
     plan, revealed = allocator.plan(pool), allocator.reveal(pool)

@@ -204,6 +204,7 @@ def test_a_model_that_suits_the_outcomes_need_not_suit_who_was_funded(full):
     assert allocator.score(POOL, TRUTH) > 0.98 * full.score(POOL, TRUTH)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The pilot has the rarer outcome")
 @pytest.mark.parametrize("went_by", ["merit", "shoe"])
 def test_who_was_funded_counts_as_far_as_the_outcomes_bear_it_out(went_by):
@@ -232,6 +233,7 @@ def test_a_monotone_model_stays_so_where_the_earlier_policy_was_not():
     assert rises.min() >= 0 < rises.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*neither a screening result", "ignore::skscreen.PoolWarning")
 @pytest.mark.parametrize("declined", ["before screening", "after screening"])
 def test_a_log_alone_does_not_vouch_for_those_who_were_never_funded(declined):

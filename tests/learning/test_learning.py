@@ -55,6 +55,7 @@ def test_informative_screening_earns_near_the_best_and_keeps_its_promise():
     assert allocator.diagnostics_["informative"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_pilot", "estimator"), [(1_000, None), (300, None), (1_000, DecisionTreeClassifier())]
 )

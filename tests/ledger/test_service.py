@@ -9,6 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
 
+import pytest
+
 from tests.ledger.lender import ARRIVALS, created
 from tests.pages import blocks
 from tests.test_docs import ROOT
@@ -36,6 +38,7 @@ def started(stack, script, database):
     raise AssertionError("the service did not start")
 
 
+@pytest.mark.slow
 def test_two_workers_share_one_budget(database, tmp_path):
     (code,) = (code for _, code in blocks(ROOT / "docs" / "arrivals.md") if "serve_forever" in code)
     (script := tmp_path / "service.py").write_text(code, encoding="utf-8")

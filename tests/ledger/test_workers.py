@@ -18,6 +18,7 @@ from skscreen._ledger import _sql_schema
 from tests.ledger import worker
 from tests.ledger.lender import ARRIVALS, STREAM, answer, connect, created
 from tests.ledger.postgres import PASSWORD
+from tests.sweeps import seeds
 
 ROOT = Path(__file__).parents[2]
 CAPS = [GroupSpending("clerk", 15_000), GroupCount("driver", at_most=8)]
@@ -94,7 +95,7 @@ def test_the_server_crashes_and_comes_back(server):
     assert_books_hold(database, answers)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, quick=1))
 @pytest.mark.filterwarnings("ignore:.*no offer to withdraw")
 def test_any_sequence_of_calls_against_plain_books(database, seed):
     created(database, budget=12_000, pool_size=40, constraints=[GroupCount("clerk", at_most=6)])

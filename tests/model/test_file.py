@@ -25,6 +25,7 @@ from sklearn.model_selection import KFold, RepeatedKFold
 from skscreen import GroupCount, Plan, Rule, ScreeningAllocator
 from tests import record_models
 from tests.people import POOL, X, baseline, named, simple, y
+from tests.sweeps import seeds
 
 COLUMNS = {
     "number": lambda x, rng: x,
@@ -115,7 +116,7 @@ def reloaded(allocator, folder, **options):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # small pilots, with made-up families
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", seeds(18, quick=6))
 def test_every_kind_of_fit_comes_back_whole(seed, tmp_path):
     allocator, pool, results = drawn(seed)
     expected, loaded = answers(allocator, pool, results), reloaded(allocator, tmp_path)

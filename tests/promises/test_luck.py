@@ -68,6 +68,7 @@ def test_a_confidence_is_kept_by_allocate_and_met_that_often():
     assert_allclose(met, [0.9, 0.8], atol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skscreen.ShortfallWarning")
 def test_two_promises_that_pull_against_each_other_both_hold():
     limits = GroupUtility("a", 38_000, confidence=0.9), BadRate(0.19, confidence=0.8)

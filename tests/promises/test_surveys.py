@@ -31,6 +31,7 @@ def pool_of(name, n):
     return X, WORLDS[name].expected(merit)
 
 
+@pytest.mark.slow
 def test_a_chance_that_levels_off_is_promised_as_it_is_earned(tmp_path):
     pool, truth = pool_of("levels off", 4_000)
     allocators = [fitted("levels off", 3_000, seed, cv=3) for seed in range(5)]
@@ -47,6 +48,7 @@ def test_a_chance_that_levels_off_is_promised_as_it_is_earned(tmp_path):
     assert loaded.plan(pool).utility_interval() == allocators[0].plan(pool).utility_interval()
 
 
+@pytest.mark.slow
 def test_the_pools_villages_widen_the_interval_by_their_design_effect(tmp_path):
     """Everyone is funded unscreened, so the total is a plain sum of outcomes."""
     allocator = fitted(
@@ -98,6 +100,7 @@ def test_a_confidence_does_not_depend_on_the_currency():
     assert margin(10_000) == pytest.approx(margin(1), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "step"),
     [

@@ -25,6 +25,7 @@ from skscreen import (
 from skscreen.datasets import make_paper_example
 from skscreen.distributions import Normal
 from tests.people import POOL, X, named, simple, y
+from tests.sweeps import seeds
 
 
 def programme(n, rng, **terms):
@@ -77,7 +78,7 @@ def merit(problem, funded, value):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # floors are missed, and money is to spare
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, quick=10))
 def test_chains_of_revisions(seed, tmp_path):
     rng, north = np.random.default_rng(seed), {"region": "north"}
     n = 11 if seed % 4 else 150

@@ -33,9 +33,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::skscreen.SlackBudgetWarning")
 @pytest.mark.parametrize(
     ("make", "batch"),
     [
-        *((random_problem, x) for x in range(8)),
-        *((overlapping_problem, x) for x in range(4)),
-        *((problem_of_offers, x) for x in range(4)),
+        pytest.param(make, batch, marks=pytest.mark.slow if batch else ())
+        for make, n in ((random_problem, 8), (overlapping_problem, 4), (problem_of_offers, 4))
+        for batch in range(n)
     ],
 )
 def test_random_problems_match_a_generic_lp(make, batch):

@@ -156,6 +156,7 @@ def test_a_pool_is_clipped_to_the_pilots_range():
     assert_array_equal(mean, mean[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "message"),
     [

@@ -37,6 +37,7 @@ NEW, _, NEW_TRUTH = repeaters(2_000, 1, 1)
 MEMORISER = ExtraTreesClassifier(30, min_samples_leaf=4, max_features=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cv", [3, KFold(3), GroupKFold(3)], ids=repr)
 def test_a_model_that_remembers_people_fools_neither_fit_nor_evaluate(cv):
     fitted = simple(estimator=MEMORISER, applicant_id="who", cv=cv).fit(REPEATS, OUTCOME)
