@@ -16,6 +16,7 @@ from ._influence import Influence
 
 _BATCH = 250  # resamples in one job
 _MOST_COUNTS = 4_000_000  # drawn at one time
+_AMPLE = np.float32  # for a quantile
 
 
 @dataclass(frozen=True)
@@ -69,19 +70,21 @@ def resample(
     linear = [_NetTotal.of(folds, n_clusters, n_groups) for folds in totals]
     batches = chunks(size, _BATCH)
     jobs = [(linear, len(range(size)[batch]), int(rng.integers(2**63))) for batch in batches]
-    shifts = np.empty((len(totals), size, n_groups + 1), dtype=np.float32)  # ample for a quantile
+    shifts = np.empty((len(totals), size, n_groups + 1), dtype=_AMPLE)
     for batch, moved in zip(
         batches, run_jobs(_batch, jobs, label="Bootstrap", **options), strict=True
     ):
-        shifts[:, batch, :-1], shifts[:, batch, -1] = moved, moved.sum(axis=2)
+        shifts[:, batch] = moved
     return shifts
 
 
 def _batch(linear: list[_NetTotal], size: int, seed: int) -> Array:
-    rng, n = np.random.default_rng(seed), linear[0].own.shape[0]
-    parts = []
+    rng, (n, n_groups) = np.random.default_rng(seed), linear[0].own.shape
+    shifts = np.empty((len(linear), size, n_groups + 1), dtype=_AMPLE)
     for part in chunks(size, 1 + _MOST_COUNTS // n):
         # Rubin's smooth counts never leave a rare row out, and give a long tail its due.
         counts = rng.standard_exponential((len(range(size)[part]), n))
-        parts.append([total(counts) for total in linear])
-    return np.concatenate(parts, axis=1)
+        for shift, total in zip(shifts, linear, strict=True):
+            moved = total(counts)
+            shift[part, :-1], shift[part, -1] = moved, moved.sum(axis=1)
+    return shifts

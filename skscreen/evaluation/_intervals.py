@@ -54,7 +54,9 @@ class Tally:
         found = _figures(dict(zip(names, totals, strict=True)))
         for (name, figure), (_, drawn) in zip(found, _figures(moved), strict=True):
             # A resample in which a share is of nobody tells nothing of it.
-            low, high = np.quantile(np.where(np.isnan(drawn), figure, drawn), ends, axis=0)
+            low, high = np.quantile(
+                np.where(np.isnan(drawn), figure, drawn), ends, axis=0, overwrite_input=True
+            )
             columns |= {name: figure, f"{name}_low": low, f"{name}_high": high}
         return pd.DataFrame(columns, dtype=float)
 
