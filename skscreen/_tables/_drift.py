@@ -106,6 +106,14 @@ class Slots:
             values if self.edges is None else self.edges.searchsorted(values, "right")
         ]
 
+    def counts(self, values: Array) -> Array:
+        """Return the number of cells in each slot."""
+        if self.edges is None:
+            return np.bincount(self(values), minlength=_SLOTS)
+        # Sorting the cells is several times quicker than looking each one up.
+        below = np.concatenate([[0], np.sort(values).searchsorted(self.edges), [len(values)]])
+        return np.bincount(self.slot_of, below[1:] - below[:-1], _SLOTS)
+
 
 def _below(value: Array | float) -> Array:
     """Step just below a value, so that it falls on one side of an edge in any float type."""
@@ -183,9 +191,8 @@ class Profile:
     ) -> Comparison:
         """Compare some rows with the pilot. `chosen` rows are no random sample of a pool."""
         n, at = len(group), [self.position[name] for name in values]
-        slots = np.array([self.slots[name](x) for name, x in values.items()], dtype=np.intp)
-        keys = slots.reshape(len(at), n) + _SLOTS * np.arange(len(at))[:, None]
-        pool = np.bincount(keys.ravel(), minlength=len(at) * _SLOTS).reshape(-1, _SLOTS) / n
+        counts = [self.slots[name].counts(x) for name, x in values.items()]
+        pool = np.reshape(counts, (len(at), _SLOTS)) / n
         mix = self._mix(group)
         shares, binned = _fault_shares(np.array([self.shares[at] @ mix, pool]))
         usual = 1 - (1 - shares[_PILOT]) ** _CHOSEN if chosen else shares[_PILOT]

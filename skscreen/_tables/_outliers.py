@@ -75,8 +75,8 @@ class Extent:
     def far(self, values: Array, n_columns: int) -> Array:
         """Return the positions of the cells that chance does not explain, in a table of them."""
         at = np.flatnonzero((values < self.low) | (values > self.high))
-        if not len(at):
-            return at
+        if not len(at) or self._are_near(values[at]):
+            return at[:0]
         cells, width = values[at], self.high - self.low
         gap = np.maximum(self.low - cells, cells - self.high)
         gap[gap <= SAME_VALUE * np.abs(cells)] = 0
@@ -92,6 +92,16 @@ class Extent:
             is_small = logs > _MARGIN * np.log(self.high / self.low) - np.log(self.low)
             is_far |= is_small & (self.toward_zero.chance(logs) < unlikely)
         return at[is_far | self._are_codes(cells, gap, chance)]
+
+    def _are_near(self, cells: Array) -> bool:
+        """Tell whether all are within the least of the margins, as in most sound tables."""
+        margin = _CODE_MARGIN * (self.high - self.low)
+        least = self.low - margin
+        if self.toward_zero is not None:
+            least = max(least, self.low * (self.low / self.high) ** _MARGIN)
+        elif self.low >= 0:
+            least = max(least, 0)
+        return bool(least <= cells.min() and cells.max() <= self.high + margin)
 
     def _are_codes(self, cells: Array, gap: Array, chance: Array) -> Array:
         """Mark the likes of 0, -1 and 999."""
